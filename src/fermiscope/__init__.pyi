@@ -1,0 +1,10 @@
+from . import operators as operators
+from ._support.errors import FermiscopeError as FermiscopeError
+from ._support.errors import FermiscopeWarning as FermiscopeWarning
+from .operators import MajoranaSum as MajoranaSum
+from .operators import MolecularHamiltonian as MolecularHamiltonian
+from .operators import PauliSum as PauliSum
+from .operators import Sector as Sector
+from .operators import hubbard as hubbard
+
+__version__: str

@@ -1,0 +1,1 @@
+"""Errors, checks, bits, random streams and threads: what every other package uses."""

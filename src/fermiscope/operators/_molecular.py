@@ -1,0 +1,162 @@
+"""Hamiltonians given by one- and two-electron integrals."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from fermiscope._support.bits import words_from_indices
+from fermiscope._support.checks import Array, finite_array, set_fields
+from fermiscope._support.errors import FermiscopeError
+from fermiscope._support.limits import require_memory
+from fermiscope.operators._algebra import POWERS_OF_I, add_by_label
+from fermiscope.operators._encodings import JORDAN_WIGNER
+from fermiscope.operators._monomials import MonomialKeys
+from fermiscope.operators._sector import Sector, checked_sector
+from fermiscope.operators._sums import MajoranaSum, PauliSum
+
+_NEGLIGIBLE = 1e-14
+"""Integrals this far below the largest are the rounding of zeros, and make no terms."""
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class MolecularHamiltonian:
+    """H = constant + Σ h[p,q] a†p aq + ½ Σ (pq|rs) a†p a†r as aq, in chemists' order.
+
+    | Orbitals | `one_body` | `two_body` | Modes |
+    |---|---|---|---|
+    | restricted | (m, m) | (m, m, m, m) | 2m |
+    | unrestricted | (2, m, m): up, down | (3, m, m, m, m): up-up, up-down, down-down | 2m |
+    | `spin_orbitals=True` | (n, n) | (n, n, n, n) | n |
+
+    Integrals may be complex.
+    """
+
+    one_body: Array
+    two_body: Array
+    constant: float = 0.0
+    sector: Sector | None = field(default=None, kw_only=True)
+    spin_orbitals: bool = field(default=False, kw_only=True)
+
+    def __post_init__(self) -> None:
+        one, two = finite_array("one_body", self.one_body), finite_array("two_body", self.two_body)
+        m = one.shape[-1] if one.ndim else 0
+        layouts = [((m, m), (m,) * 4), ((2, m, m), (3, m, m, m, m))]
+        if m == 0 or (one.shape, two.shape) not in layouts[: 1 if self.spin_orbitals else 2]:
+            raise FermiscopeError(
+                "Expected integrals of shapes (m, m) and (m, m, m, m), or if unrestricted "
+                f"(2, m, m) and (3, m, m, m, m), but they are {one.shape} and {two.shape}."
+            )
+        _require_equal(one, one.swapaxes(-1, -2).conj(), "one_body", "h[p,q] = h[q,p]*")
+        _require_equal(
+            two, two.swapaxes(-1, -2).swapaxes(-3, -4).conj(), "two_body", "(pq|rs) = (qp|sr)*"
+        )
+        same_spin = two[::2] if two.ndim == 5 else two
+        exchanged = same_spin.swapaxes(-1, -3).swapaxes(-2, -4)
+        _require_equal(same_spin, exchanged, "two_body", "(pq|rs) = (rs|pq)")
+        constant = float(finite_array("constant", self.constant, float))
+        set_fields(self, one_body=one, two_body=two, constant=constant)
+        checked_sector(self.sector, self.n_modes)
+
+    @property
+    def n_modes(self) -> int:
+        return self.one_body.shape[-1] * (1 if self.spin_orbitals else 2)
+
+    @property
+    def is_restricted(self) -> bool:
+        """Whether both spins share one set of integrals."""
+        return self.one_body.ndim == 2 and not self.spin_orbitals
+
+    @property
+    def is_real(self) -> bool:
+        return not (np.iscomplexobj(self.one_body) or np.iscomplexobj(self.two_body))
+
+    def to_spin_orbitals(self) -> MolecularHamiltonian:
+        """The same operator, with integrals indexed by mode."""
+        n = self.n_modes
+        require_memory(64 * n**4, f"A tensor over {n} spin orbitals", "Choose an active space.")
+        one, two = np.zeros((n, n), self.one_body.dtype), np.zeros((n,) * 4, self.two_body.dtype)
+        m = self.one_body.shape[-1]
+        for start, block in self._one_body_blocks():
+            one[start : start + m, start : start + m] = block
+        for first, second, block in self._two_body_blocks():
+            left, right = slice(first, first + m), slice(second, second + m)
+            two[left, left, right, right] = block
+            two[right, right, left, left] = block.transpose(2, 3, 0, 1)
+        return MolecularHamiltonian(one, two, self.constant, sector=self.sector, spin_orbitals=True)
+
+    def to_majorana(self) -> MajoranaSum:
+        return self._majorana
+
+    def to_pauli(self, *, encoding: str = JORDAN_WIGNER) -> PauliSum:
+        return self._majorana.to_pauli(encoding=encoding)
+
+    def _one_body_blocks(self) -> list[tuple[int, Array]]:
+        """(first mode, integrals) for each spin."""
+        m = self.one_body.shape[-1]
+        blocks = np.broadcast_to(self.one_body, (self.n_modes // m, m, m))
+        return [(spin * m, block) for spin, block in enumerate(blocks)]
+
+    def _two_body_blocks(self) -> list[tuple[int, int, Array]]:
+        """(first mode of pq, first mode of rs, integrals) for each unordered pair of spins."""
+        if self.spin_orbitals:
+            return [(0, 0, self.two_body)]
+        m = self.one_body.shape[-1]
+        up_up, up_down, down_down = np.broadcast_to(self.two_body, (3, m, m, m, m))
+        return [(0, 0, up_up), (0, m, up_down), (m, m, down_down)]
+
+    def _ladder_terms(self) -> Iterator[tuple[Array, Array, Array]]:
+        """(created, annihilated, coefficients), with the modes of each product ascending."""
+        floor = _NEGLIGIBLE * max(np.abs(self.one_body).max(), np.abs(self.two_body).max())
+        for start, block in self._one_body_blocks():
+            p, q = np.nonzero(np.abs(block) > floor)
+            yield start + p[:, None], start + q[:, None], block[p, q]
+        for first, second, block in self._two_body_blocks():
+            if first == second:
+                block = block - block.transpose(0, 3, 2, 1)
+            p, q, r, s = np.nonzero(np.abs(block) > floor)
+            created = np.column_stack([first + p, second + r])
+            annihilated = np.column_stack([first + q, second + s])
+            kept = (created[:, 0] < created[:, 1]) & (annihilated[:, 0] < annihilated[:, 1])
+            yield created[kept], annihilated[kept], block[p, q, r, s][kept]
+
+    @cached_property
+    def _majorana(self) -> MajoranaSum:
+        require_memory(
+            800 * int(np.count_nonzero(self.two_body)),
+            f"Expanding a Hamiltonian of {self.n_modes} modes",
+            "Choose an active space.",
+        )
+        numbering = MonomialKeys(self.n_modes, 4)
+        all_keys, all_values = [np.zeros(1, np.int64)], [np.array([self.constant])]
+        for created, annihilated, coefficients in self._ladder_terms():
+            # A product and its adjoint add up to twice the real part of either.
+            order = numbering.keys(created) - numbering.keys(annihilated)
+            kept = order >= 0
+            keys, powers = numbering.expand_ladder(created[kept], annihilated[kept])
+            weights = coefficients[kept] * np.where(order[kept] > 0, 2, 1) / keys.shape[1]
+            values = (weights[:, None] * POWERS_OF_I[powers]).real
+            all_keys.append(keys[values != 0])
+            all_values.append(values[values != 0])
+        keys, labels = np.unique(np.concatenate(all_keys), return_inverse=True)
+        totals = add_by_label(labels, np.concatenate(all_values)).real
+        # Integrals that symmetry makes equal may differ in their last digits.
+        kept = np.abs(totals) > _NEGLIGIBLE * np.abs(totals[1:]).max(initial=0)
+        masks = words_from_indices(numbering.indices(keys[kept]), 2 * self.n_modes)
+        return MajoranaSum(self.n_modes, masks, totals[kept], sector=self.sector)
+
+    def __repr__(self) -> str:
+        return f"<MolecularHamiltonian on {self.n_modes} modes, sector={self.sector!r}>"
+
+
+def _require_equal(array: Array, image: Array, name: str, rule: str) -> None:
+    defect = np.abs(array - image)
+    if defect.max() > 1e-7 * max(1.0, np.abs(array).max()):
+        place = [int(i) for i in np.unravel_index(defect.argmax(), defect.shape)]
+        raise FermiscopeError(
+            f"A Hamiltonian must be Hermitian, with {rule}, but {name}{place} is off by "
+            f"{defect.max():.3g}. Check that the integrals are complete and in chemists' order."
+        )

@@ -1,0 +1,83 @@
+"""The conserved particle numbers of a state."""
+
+import math
+from dataclasses import dataclass
+
+from fermiscope._support.checks import set_fields, whole_number
+from fermiscope._support.errors import FermiscopeError
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Sector:
+    """`Sector(up=5, down=5)` fixes the electrons of each spin, `Sector(particles=10)` their sum.
+
+    The first half of the modes has spin up, and the second half spin down.
+    """
+
+    particles: int | None = None
+    up: int | None = None
+    down: int | None = None
+
+    def __post_init__(self) -> None:
+        if self.up is None and self.down is None and self.particles is not None:
+            set_fields(self, particles=whole_number("particles", self.particles))
+            return
+        if self.up is None or self.down is None:
+            raise FermiscopeError("A sector needs both up and down, or particles alone.")
+        up, down = whole_number("up", self.up), whole_number("down", self.down)
+        if self.particles not in (None, up + down):
+            raise FermiscopeError(
+                f"A sector with {up} up and {down} down has {up + down} particles, not "
+                f"{self.particles}. Leave particles out."
+            )
+        set_fields(self, particles=up + down, up=up, down=down)
+
+    @property
+    def has_spin(self) -> bool:
+        return self.up is not None
+
+    def blocks(self, n_modes: int) -> list[tuple[range, int]]:
+        """Each set of modes whose particle number is fixed, with that number."""
+        if self.up is None or self.down is None:
+            blocks = [(range(n_modes), self.particles or 0)]
+        elif n_modes % 2:
+            raise FermiscopeError(
+                f"A sector with spins needs an even number of modes, but there are {n_modes}. "
+                f"Use Sector(particles={self.particles})."
+            )
+        else:
+            blocks = [(range(n_modes // 2), self.up), (range(n_modes // 2, n_modes), self.down)]
+        if any(count > len(modes) for modes, count in blocks):
+            each = " of each spin" if self.has_spin else ""
+            raise FermiscopeError(
+                f"The sector ({self}) is impossible: {n_modes} modes hold at most "
+                f"{len(blocks[0][0])} particles{each}. Check the numbers of electrons and modes."
+            )
+        return blocks
+
+    def dimension(self, n_modes: int) -> int:
+        """The number of determinants."""
+        return math.prod(math.comb(len(modes), count) for modes, count in self.blocks(n_modes))
+
+    def to_dict(self) -> dict[str, int | None]:
+        """The keywords that build this sector."""
+        if self.has_spin:
+            return {"up": self.up, "down": self.down}
+        return {"particles": self.particles}
+
+    def __repr__(self) -> str:
+        return f"Sector({', '.join(f'{key}={value}' for key, value in self.to_dict().items())})"
+
+    def __str__(self) -> str:
+        return f"{self.up} up, {self.down} down" if self.has_spin else f"{self.particles} particles"
+
+
+def checked_sector(sector: object, n_modes: int) -> Sector | None:
+    if sector is None:
+        return None
+    if not isinstance(sector, Sector):
+        raise FermiscopeError(
+            f"sector must be a Sector, such as Sector(up=5, down=5), but it is {sector!r}."
+        )
+    sector.blocks(n_modes)
+    return sector
