@@ -1,0 +1,1 @@
+from ._pyscf import from_pyscf as from_pyscf
