@@ -125,3 +125,66 @@ def random_hamiltonian(rng, n_orbitals, *, layout="restricted", real=False, sect
         one, two = one[0], two[0]
     spin_orbitals = layout == "spin-orbitals"
     return fs.MolecularHamiltonian(one, two, 0.7, sector=sector, spin_orbitals=spin_orbitals)
+
+
+def with_ancillas(vector, n_qubits):
+    return np.pad(vector, (0, 2**n_qubits - len(vector)))
+
+
+def outcome_probabilities(vector, observables):
+    """Of commuting ±1 matrices, where bit j of an outcome is set if observable j gave −1."""
+    branches = vector[None]
+    for observable in observables:
+        image = branches @ observable.T
+        branches = np.concatenate([branches + image, branches - image]) / 2
+    return (np.abs(branches) ** 2).sum(axis=1)
+
+
+def permutation_probabilities(vector, order, signs):
+    n = len(order) // 2
+    moved = [sign * majorana(int(index), n) for index, sign in zip(order, signs, strict=True)]
+    observables = [-1j * a @ b for a, b in zip(moved[0::2], moved[1::2], strict=True)]
+    return outcome_probabilities(with_ancillas(vector, n), observables)
+
+
+def after_misreads(probabilities, p01, p10):
+    n = len(probabilities).bit_length() - 1
+    errors = zip(np.broadcast_to(p01, n), np.broadcast_to(p10, n), strict=True)
+    return kron(np.array([[1 - a, b], [a, 1 - b]]) for a, b in errors).real @ probabilities
+
+
+def histograms(data):
+    """[s, b] is how often setting s gave the outcome b."""
+    settings, bits = data.to_bits()
+    table = np.zeros((data.plan.n_settings, 2**data.plan.n_qubits))
+    np.add.at(table, (settings, bits @ (1 << np.arange(data.plan.n_qubits))), 1)
+    return table
+
+
+def assert_drawn_from(counts, probabilities):
+    """Pearson's test, which a right sampler fails once in a million seeds."""
+    from scipy.stats import chi2
+
+    expected = probabilities * counts.sum(axis=-1, keepdims=True)
+    assert not counts[expected < 1e-9].any()
+    common = expected > 5
+    statistic = ((counts - expected)[common] ** 2 / expected[common]).sum()
+    assert statistic < chi2.isf(1e-6, common.sum())
+
+
+def assert_within_errors(estimate, truth, *, sigmas=5):
+    """Every entry is within `sigmas`, and many entries scatter as their error bars say."""
+    error, stderr = np.abs(np.asarray(estimate.value) - truth), np.asarray(estimate.stderr)
+    assert (error <= sigmas * stderr + 1e-9).all(), f"{estimate} is not {truth}"
+    if np.count_nonzero(random := stderr > 1e-7) > 200:
+        assert 0.7 < np.sqrt(np.mean((error[random] / stderr[random]) ** 2)) < 1.3
+
+
+def random_gaussian(rng, n_modes):
+    """(vector, covariance) of the ground state of a random quadratic Hamiltonian."""
+    pairs = list(itertools.combinations(range(2 * n_modes), 2))
+    vector = np.linalg.eigh(sum(rng.normal() * monomial(pair, n_modes) for pair in pairs))[1][:, 0]
+    covariance = np.zeros((2 * n_modes,) * 2)
+    for pair, value in majorana_values(vector, [2]).items():
+        covariance[pair], covariance[pair[::-1]] = value, -value
+    return vector, covariance

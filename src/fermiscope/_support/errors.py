@@ -1,6 +1,8 @@
 """The one error and the one warning that fermiscope raises about its input."""
 
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 
 class FermiscopeError(ValueError):
@@ -13,3 +15,14 @@ class FermiscopeWarning(UserWarning):
 
 def warn(message: str) -> None:
     warnings.warn(message, FermiscopeWarning, stacklevel=3)
+
+
+@contextmanager
+def naming(place: object) -> Iterator[None]:
+    """Begin the message of any error inside with the file or folder that it is about."""
+    try:
+        yield
+    except FermiscopeError as error:
+        if str(error).startswith(str(place)):
+            raise
+        raise FermiscopeError(f"{place}: {error}") from error

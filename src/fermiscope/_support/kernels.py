@@ -10,10 +10,25 @@ from concurrent.futures import ThreadPoolExecutor
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core import event
 from numba.extending import intrinsic
+
+from fermiscope._support.progress import on_compile
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 Value = TypeVar("Value")
+
+
+class _CompileListener(event.Listener):
+    def on_start(self, started: event.Event) -> None:
+        for call in on_compile:
+            call()
+
+    def on_end(self, ended: event.Event) -> None:
+        pass
+
+
+event.register("numba:compile", _CompileListener())
 
 
 def kernel(function: Function) -> Function:

@@ -27,3 +27,7 @@ def listening(listener: Listener) -> Iterator[None]:
         yield
     finally:
         _listener.reset(token)
+
+
+on_compile: list[Callable[[], None]] = []
+"""Each is called, from any thread, when a kernel has to be compiled."""

@@ -1,0 +1,5 @@
+"""Noise that acts on each qubit just before it is read."""
+
+from fermiscope.noise._channels import AmplitudeDamping, BitFlip, Depolarizing, Readout
+
+__all__ = ["AmplitudeDamping", "BitFlip", "Depolarizing", "Readout"]

@@ -1,0 +1,1 @@
+from ._matchgate import matchgate as matchgate

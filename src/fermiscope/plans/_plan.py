@@ -1,0 +1,165 @@
+"""The Plan: settings, and shots for each. Every method ends in one."""
+
+from __future__ import annotations
+
+import hashlib
+import json
+from collections.abc import Mapping
+from dataclasses import KW_ONLY, dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from fermiscope._support.bits import n_words
+from fermiscope._support.checks import Array, read_only, set_fields, whole_number
+from fermiscope._support.errors import FermiscopeError
+from fermiscope._support.limits import MAX_SHOTS
+from fermiscope.operators._sector import Sector, checked_sector
+from fermiscope.plans._score import Score
+from fermiscope.plans._settings import Settings, settings_from_arrays
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Plan:
+    """What to measure. Make one with a function of `fermiscope.plans`, or with `make_plan`.
+
+    Attributes:
+        settings: all of one kind. They act on the modes, then on any ancillas, which start empty.
+        shots_per_setting: one count for each of `settings`.
+        random: the settings are independent draws, so error bars count their number too.
+        twirled: noise damps alike all terms that have one degree in each of `blocks`.
+        blocks: the sets of modes and ancillas that the settings mix.
+        score: in a plan for one Hamiltonian, the functions of the bits that give its energy.
+        calibration: a plan to run with no preparation. Its settings are numbered after these.
+        details: what else the method records, as JSON values.
+    """
+
+    method: str
+    n_modes: int
+    settings: Settings
+    shots_per_setting: Array
+    _: KW_ONLY
+    sector: Sector | None = None
+    seed: int | None = None
+    random: bool = False
+    twirled: bool = False
+    blocks: tuple[tuple[int, ...], ...] = ()
+    score: Score | None = None
+    calibration: Plan | None = None
+    details: Mapping[str, Any] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        n_modes = whole_number("n_modes", self.n_modes, least=1, most=self.n_qubits)
+        shots = np.asarray(self.shots_per_setting)
+        if shots.shape != (len(self.settings),) or shots.dtype.kind not in "iu" or shots.min() < 1:
+            raise FermiscopeError(
+                f"A plan needs a count of at least 1 for each of its {len(self.settings)} settings."
+            )
+        whole_number("shots", shots.sum(dtype=float), most=MAX_SHOTS)
+        blocks = tuple(tuple(map(int, block)) for block in self.blocks or [range(self.n_qubits)])
+        if sorted(sum(blocks, ())) != list(range(self.n_qubits)):
+            raise FermiscopeError("The blocks of a plan must hold each of its qubits once.")
+        if self.calibration is not None and self.calibration.n_qubits != self.n_qubits:
+            raise FermiscopeError("A plan and its calibration must act on the same qubits.")
+        if self.score is not None and (
+            self.score.masks.shape[1] != n_words(self.n_qubits)
+            or ((self.score.settings < 0) | (self.score.settings >= len(shots))).any()
+        ):
+            raise FermiscopeError("The score of a plan must fit its settings and qubits.")
+        set_fields(
+            self,
+            n_modes=n_modes,
+            shots_per_setting=read_only(np.ascontiguousarray(shots, np.int64)),
+            sector=checked_sector(self.sector, n_modes),
+            blocks=blocks,
+            details=json.loads(json.dumps(dict(self.details))),
+        )
+
+    @property
+    def n_qubits(self) -> int:
+        """Modes and ancillas."""
+        return self.settings.n_qubits
+
+    @property
+    def n_ancillas(self) -> int:
+        return self.n_qubits - self.n_modes
+
+    @cached_property
+    def allocation(self) -> Array:
+        """The shots for each circuit to be run: those of `settings`, then of `calibration`."""
+        if self.calibration is None:
+            return self.shots_per_setting
+        return read_only(np.concatenate([self.shots_per_setting, self.calibration.allocation]))
+
+    @property
+    def n_settings(self) -> int:
+        """The number of circuits, calibration included."""
+        return len(self.allocation)
+
+    @property
+    def shots(self) -> int:
+        """The total, calibration included."""
+        return int(self.allocation.sum())
+
+    @cached_property
+    def hash(self) -> str:
+        """SHA-256 of everything in the plan. Shots carry it, so that plans are never mixed."""
+        record, arrays = self._stored()
+        digest = hashlib.sha256(json.dumps(record, sort_keys=True).encode())
+        for name, array in sorted(arrays.items()):
+            digest.update(f"{name} {array.dtype.str} {array.shape}".encode())
+            digest.update(np.ascontiguousarray(array).reshape(-1).view(np.uint8).data)
+        return digest.hexdigest()
+
+    def _stored(self) -> tuple[dict[str, Any], dict[str, Array]]:
+        """JSON values and arrays. Folders keep the hash of these: never add to what a plan gave."""
+        record: dict[str, Any] = {
+            "method": self.method,
+            "kind": self.settings.kind,
+            "modes": self.n_modes,
+            "sector": self.sector.to_dict() if self.sector else None,
+            "seed": self.seed,
+            "random": self.random,
+            "twirled": self.twirled,
+            "blocks": [list(block) for block in self.blocks],
+            "details": self.details,
+        }
+        arrays = {"shots": self.shots_per_setting} | _within("settings", self.settings.arrays())
+        if self.score is not None:
+            arrays |= _within("score", self.score.arrays())
+        if self.calibration is not None:
+            record["calibration"], inner = self.calibration._stored()
+            arrays |= _within("calibration", inner)
+        return record, arrays
+
+    @classmethod
+    def _from_stored(cls, record: Mapping[str, Any], arrays: Mapping[str, Array]) -> Plan:
+        score, calibration = _part("score", arrays), _part("calibration", arrays)
+        return cls(
+            record["method"],
+            record["modes"],
+            settings_from_arrays(record["kind"], _part("settings", arrays)),
+            arrays["shots"],
+            sector=Sector(**record["sector"]) if record["sector"] else None,
+            score=Score.from_arrays(score, record["modes"]) if score else None,
+            calibration=cls._from_stored(record["calibration"], calibration)
+            if calibration
+            else None,
+            **{name: record[name] for name in ("seed", "random", "twirled", "blocks", "details")},
+        )
+
+    def __repr__(self) -> str:
+        return (
+            f"<Plan {self.method}: {self.shots:,} shots in {self.n_settings:,} settings on "
+            f"{self.n_qubits} qubits>"
+        )
+
+
+def _within(prefix: str, arrays: Mapping[str, Array]) -> dict[str, Array]:
+    return {f"{prefix}.{name}": array for name, array in arrays.items()}
+
+
+def _part(prefix: str, arrays: Mapping[str, Array]) -> dict[str, Array]:
+    start = f"{prefix}."
+    return {name.removeprefix(start): arrays[name] for name in arrays if name.startswith(start)}
