@@ -1,0 +1,1 @@
+"""States, and the samplers that measure them."""

@@ -1,0 +1,150 @@
+"""Shots from a known state, chunk by chunk."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from fermiscope._simulate._covariance import vacuum_covariance
+from fermiscope._simulate._runs import Runs, Sampler, chunks
+from fermiscope._simulate._states import State, as_state
+from fermiscope._support.checks import Array
+from fermiscope._support.errors import FermiscopeError
+from fermiscope._support.kernels import kernel
+from fermiscope._support.limits import require_memory
+from fermiscope._support.progress import progress
+from fermiscope._support.streams import random_uniform, random_word, resolve_seed, stream_key
+from fermiscope._support.tables import load
+from fermiscope.gaussian._state import GaussianState
+from fermiscope.noise._channels import Noise, as_noise
+from fermiscope.plans._plan import Plan
+from fermiscope.plans._shots import Batch, Shots
+
+SAMPLERS = {
+    ("StateVector", "permutation"): "_simulate._commuting:permutation_sampler",
+    ("StateVector", "pauli"): "_simulate._commuting:pauli_sampler",
+    ("GaussianState", "permutation"): "_simulate._covariance:permutation_sampler",
+}
+"""For a type of state and a kind of setting, the function of (state, plan) that gives a Sampler."""
+
+SIMULATED = "simulation"
+"""The first word of the source of every simulated batch."""
+
+
+def simulate(
+    plan: Plan, state: object, *, noise: Noise | str | None = None, seed: int | None = None
+) -> Shots:
+    """All the shots of `plan` on `state`, in memory.
+
+    One seed gives the same shots whatever the number of threads. For more shots than memory
+    holds, use `Experiment.simulate`.
+    """
+    simulation = Simulation.checked(plan, state, noise, seed)
+    require_memory(
+        plan.shots * -(-plan.n_qubits // 8),
+        f"Keeping {plan.shots:,} shots",
+        "Simulate into a folder, with Experiment.simulate.",
+    )
+    return Shots(plan, simulation.batches())
+
+
+@dataclass(frozen=True)
+class Chunk:
+    """One batch to be simulated."""
+
+    source: str
+    runs: Runs
+    is_calibration: bool
+
+
+@dataclass(frozen=True)
+class Simulation:
+    plan: Plan
+    state: State
+    noise: Noise | None
+    seed: int
+
+    @classmethod
+    def checked(cls, plan: Plan, state: object, noise: object, seed: int | None) -> Simulation:
+        if not isinstance(plan, Plan):
+            raise FermiscopeError(f"Expected a Plan first, but received {type(plan).__name__}.")
+        channel = as_noise(noise)
+        if channel is not None:
+            channel.misreads(plan.n_qubits)
+        return cls(plan, as_state(state, n_modes=plan.n_modes), channel, resolve_seed(seed))
+
+    def chunks(self) -> Iterator[Chunk]:
+        parts = [self.plan] + ([self.plan.calibration] if self.plan.calibration else [])
+        cuts = ((part, runs) for part in parts for runs in chunks(part.shots_per_setting))
+        for number, (part, runs) in enumerate(cuts):
+            yield Chunk(f"{SIMULATED} seed {self.seed} chunk {number}", runs, part is not self.plan)
+
+    def batches(self, done: Collection[str] = ()) -> Iterator[Batch]:
+        """Every batch whose source is not in `done`."""
+        with progress("Simulating", self.plan.shots) as advance:
+            for chunk in self.chunks():
+                if chunk.source not in done:
+                    yield self.batch(chunk)
+                advance(chunk.runs.shots)
+
+    def batch(self, chunk: Chunk) -> Batch:
+        runs, part = chunk.runs, "calibration " if chunk.is_calibration else ""
+        sampler = self._calibration_sampler if chunk.is_calibration else self._sampler
+        bits = sampler(runs, stream_key(self.seed, f"{part}outcomes"))
+        if self.noise is not None:
+            misreads = self.noise.misreads(self.plan.n_qubits)
+            key = stream_key(self.seed, f"{part}noise")
+            runs.in_threads(lambda some: _misread(misreads, *some, key, bits))
+        settings = runs.settings + chunk.is_calibration * len(self.plan.settings)
+        return Batch(chunk.source, settings, runs.counts, bits, {"noise": self.noise_note})
+
+    @property
+    def noise_note(self) -> Array:
+        return np.array(json.dumps(self.noise and {type(self.noise).__name__: vars(self.noise)}))
+
+    @cached_property
+    def _sampler(self) -> Sampler:
+        return sampler_for(self.state, self.plan)
+
+    @cached_property
+    def _calibration_sampler(self) -> Sampler:
+        assert self.plan.calibration is not None
+        vacuum = GaussianState(vacuum_covariance(self.plan.n_modes))
+        return sampler_for(vacuum, self.plan.calibration)
+
+
+def sampler_for(state: State, plan: Plan) -> Sampler:
+    for base in type(state).__mro__:
+        if entry := SAMPLERS.get((base.__name__, plan.settings.kind)):
+            return load(entry)(state, plan)
+    raise FermiscopeError(
+        f"A {type(state).__name__} cannot be simulated under the settings of {plan.method}. "
+        "Use a StateVector."
+    )
+
+
+@kernel
+def _misread(
+    misreads: Array,
+    settings: Array,
+    firsts: Array,
+    counts: Array,
+    starts: Array,
+    key: np.uint64,
+    bits: Array,
+) -> None:
+    n_qubits = len(misreads)
+    for run in range(len(settings)):
+        stream = random_word(key, settings[run])
+        for shot in range(counts[run]):
+            row, position = bits[starts[run] + shot], (firsts[run] + shot) * n_qubits
+            for byte in range(len(row)):
+                held, flips = np.int64(row[byte]), 0
+                for bit in range(min(8, n_qubits - 8 * byte)):
+                    draw = random_uniform(stream, position + 8 * byte + bit)
+                    flips |= (draw < misreads[8 * byte + bit, (held >> bit) & 1]) << bit
+                row[byte] = held ^ flips
