@@ -1,0 +1,1 @@
+"""From shots to numbers: tallies, mitigation and error bars."""

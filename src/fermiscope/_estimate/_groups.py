@@ -1,0 +1,60 @@
+"""Dealing shots into independent groups, whose scatter gives the error bars."""
+
+from __future__ import annotations
+
+import zlib
+from typing import NamedTuple
+
+import numpy as np
+
+from fermiscope._support.checks import Array
+from fermiscope.plans._plan import Plan
+from fermiscope.plans._shots import Batch
+
+_FEWEST_GROUPS, _MOST_GROUPS = 32, 2048
+_TALLY_ENTRIES = 2**22
+
+
+class Groups(NamedTuple):
+    """Group g holds the runs members[edges[g] : edges[g + 1]].
+
+    Run r is counts[r] shots in setting settings[r], from row starts[r] of `bits`.
+    """
+
+    edges: Array
+    members: Array
+    settings: Array
+    counts: Array
+    starts: Array
+    bits: Array
+
+    def shots(self) -> Array:
+        """The number in each group."""
+        return np.diff(np.concatenate([[0], np.cumsum(self.counts[self.members])])[self.edges])
+
+
+def n_groups_for(n_terms: int, plan: Plan) -> int:
+    """As many as are cheap and of use. It is even, so a shot's half does not depend on it."""
+    useful = min(plan.shots // 16, len(plan.settings) if plan.random else _MOST_GROUPS)
+    wanted = min(_TALLY_ENTRIES // n_terms, 2 * useful, _MOST_GROUPS)
+    return max(2 ** wanted.bit_length() // 2, _FEWEST_GROUPS)
+
+
+def dealt(batch: Batch, n_groups: int, *, random_settings: bool) -> Groups:
+    """Shots of a random setting share its noise, so they stay together.
+
+    Those of a designed setting are dealt at random, since counts arrive sorted by outcome.
+    """
+    settings, counts, bits = batch.settings.copy(), batch.counts.copy(), batch.bits.copy()
+    if random_settings:
+        group = (settings % n_groups).astype(np.int16)
+    else:
+        rng = np.random.default_rng(zlib.crc32(batch.source.encode()))
+        group = (rng.integers(_MOST_GROUPS, size=len(bits)) % n_groups).astype(np.int16)
+        order = np.argsort(group, kind="stable")
+        group, settings, bits = group[order], np.repeat(settings, counts)[order], bits[order]
+        firsts = np.flatnonzero(np.diff(group, prepend=-1) | np.diff(settings, prepend=-1))
+        group, settings, counts = group[firsts], settings[firsts], np.diff(firsts, append=len(bits))
+    edges = np.concatenate([[0], np.cumsum(np.bincount(group, minlength=n_groups))])
+    members = np.argsort(group, kind="stable")
+    return Groups(edges, members, settings, counts, np.cumsum(counts) - counts, bits)

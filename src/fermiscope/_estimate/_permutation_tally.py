@@ -1,0 +1,221 @@
+"""Tallying Majorana permutations: a shot gives ±1 for each union of its measured pairs."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from fermiscope._estimate._groups import Groups
+from fermiscope._estimate._tally import UNMEASURABLE, Adder, Tallier
+from fermiscope._estimate._terms import EvenTerms, Terms
+from fermiscope._support.checks import Array
+from fermiscope._support.kernels import kernel, popcount
+from fermiscope.operators._monomials import MonomialKeys
+from fermiscope.plans._matchgate import share_seen
+from fermiscope.plans._permutations import Permutations
+
+_WORDS = 64
+"""A run is turned into bit columns this many words at a time."""
+_LARGEST_LOOKUP = 2**26
+
+
+class MajoranaTallier(Tallier):
+    """For ensembles of Gaussian unitaries, where a class is half the degree in each block."""
+
+    def classes(self, terms: Terms) -> Array:
+        degrees = np.zeros((len(terms), len(self.plan.blocks)), np.int16)
+        for b, block in enumerate(self.plan.blocks):
+            is_inside = np.zeros(2 * terms.n_qubits + 1, np.int16)  # The last is for padding.
+            is_inside[2 * np.array(block)] = is_inside[2 * np.array(block) + 1] = 1
+            for column in terms.indices.T:
+                degrees[:, b] += is_inside[column]
+        return np.where(degrees % 2, UNMEASURABLE, degrees // 2)
+
+    def share_seen(self, counts: tuple[int, ...]) -> float:
+        return share_seen(self.plan.blocks, counts)
+
+
+class PermutationTallier(MajoranaTallier):
+    def adder(self, terms: Terms) -> Adder:
+        settings, n = self.plan.settings, terms.n_qubits
+        assert isinstance(settings, Permutations)
+        degree = max(2, terms.degree)
+        # Walk through what a shot shows, unless there are fewer terms than that.
+        if degree in (2, 4) and (
+            isinstance(terms, EvenTerms)
+            or (8 * len(terms) > n ** (degree // 2) and math.comb(2 * n, degree) < _LARGEST_LOOKUP)
+        ):
+            numbering, slots = MonomialKeys(n, degree), np.zeros(0, np.int32)
+            if not isinstance(terms, EvenTerms):
+                even = np.flatnonzero((terms.indices >= 0).sum(axis=1) % 2 == 0)
+                slots = np.zeros(len(numbering), np.int32)  # Others go to the identity, unread.
+                slots[numbering.keys(terms.indices[even])] = even
+            work, tables = _add_what_shots_show, (numbering.binomials, numbering.offsets, slots)
+        else:
+            work, tables = _add_term_by_term, (terms.indices,)  # type: ignore[assignment]
+
+        def add(groups: Groups, table: Array, first: int, last: int) -> None:
+            work(settings.order, settings.signs, *tables, *groups, first, last, table)
+
+        return add
+
+
+@kernel
+def _pair_up(order: Array, signs: Array, partner: Array, qubit: Array, flipped: Array) -> None:
+    """Γ_(μ, partner[μ]), put in ascending order, is (−1)^flipped[qubit[μ]] times Z of qubit[μ]."""
+    for j in range(len(flipped)):
+        a, b = order[2 * j], order[2 * j + 1]
+        partner[a], partner[b], qubit[a], qubit[b] = b, a, j, j
+        flipped[j] = (signs[2 * j] != signs[2 * j + 1]) != (a > b)
+
+
+@kernel
+def _fill_columns(bits: Array, start: int, count: int, flipped: Array, columns: Array) -> None:
+    """Bit t of columns[j] says whether the pair on qubit j gave −1 in shot start + t."""
+    for word in range((count + 63) >> 6):
+        first, size = start + 64 * word, min(64, count - 64 * word)
+        full = np.uint64(0xFFFFFFFFFFFFFFFF) >> np.uint64(64 - size)
+        for j in range(len(flipped)):
+            column, byte, shift = np.uint64(0), j >> 3, np.uint64(j & 7)
+            for t in range(size):
+                bit = (np.uint64(bits[np.uint64(first + t), byte]) >> shift) & np.uint64(1)
+                column |= bit << np.uint64(t)
+            columns[j, word] = column ^ (full * np.uint64(flipped[j]))
+
+
+@kernel
+def _add_what_shots_show(
+    order: Array,
+    signs: Array,
+    binomials: Array,
+    offsets: Array,
+    slots: Array,
+    edges: Array,
+    members: Array,
+    settings: Array,
+    counts: Array,
+    starts: Array,
+    bits: Array,
+    first: int,
+    last: int,
+    table: Array,
+) -> None:
+    """Degrees 2 and 4. With pairs ordered by their lower ends, keys need no sort or branch."""
+    n, has_quartics = order.shape[1] // 2, len(offsets) > 3
+    partner, qubit = np.empty(2 * n, np.int64), np.empty(2 * n, np.int64)
+    flipped, columns = np.empty(n, np.int64), np.empty((n, _WORDS), np.uint64)
+    lows, highs, places = np.empty(n + 1, np.int64), np.empty(n, np.int64), np.empty(n, np.int64)
+    low2, low3, high2 = np.empty(n, np.int64), np.empty(n, np.int64), np.empty(n, np.int64)
+    high3, high4, negative = np.empty(n, np.int64), np.empty(n, np.int64), np.empty(n, np.int64)
+    size = n * (n + 1) // 2 if has_quartics else n
+    keys, sums = np.empty(size, np.int64), np.empty(size, np.int64)
+    for group in range(first, last):
+        entries = table[group].reshape(-1)
+        for member in range(edges[group], edges[group + 1]):
+            run = members[member]
+            _pair_up(order[settings[run]], signs[settings[run]], partner, qubit, flipped)
+            found = 0
+            for index in range(2 * n):
+                lows[found] = index
+                found += partner[index] > index
+            for i in range(n):
+                a, b = lows[i], partner[lows[i]]
+                highs[i], places[i] = b, qubit[a]
+                keys[i] = offsets[1] + a + binomials[2, b]
+                if has_quartics:
+                    low2[i], low3[i] = binomials[2, a], binomials[3, a]
+                    high2[i], high3[i], high4[i] = binomials[2, b], binomials[3, b], binomials[4, b]
+            for done in range(0, counts[run], 64 * _WORDS):
+                count = min(64 * _WORDS, counts[run] - done)
+                words, row = (count + 63) >> 6, starts[run] + done
+                if count > 1:
+                    _fill_columns(bits, row, count, flipped, columns)
+                for i in range(n):
+                    j, ones = places[i], 0
+                    if count == 1:
+                        ones = ((bits[row, j >> 3] >> (j & 7)) & 1) ^ flipped[j]
+                    else:
+                        for word in range(words):
+                            ones += popcount(columns[j, word])
+                    negative[i], sums[i] = ones, count - 2 * ones
+                at = np.uint64(n)
+                for i in range(n - 1 if has_quartics else 0):
+                    base, b = offsets[2] + lows[i], highs[i]
+                    b2, b3, b4, own = high2[i], high3[i], high4[i], negative[i]
+                    for k in range(np.uint64(i + 1), np.uint64(n)):
+                        middle = min(max(b3, low3[k]), high3[k])
+                        keys[at] = base + min(b2, low2[k]) + middle + max(b4, high4[k])
+                        total = count - 2 * (own ^ negative[k])
+                        if count > 1:
+                            total = count
+                            for word in range(words):
+                                both = columns[places[i], word] ^ columns[places[k], word]
+                                total -= 2 * popcount(both)
+                        is_crossed = (lows[k] < b) & (b < highs[k])
+                        sums[at] = -total if is_crossed else total
+                        at += np.uint64(1)
+                for i in range(size):
+                    key = np.uint64(keys[i])
+                    place = np.uint64(2) * (np.uint64(slots[key]) if len(slots) else key)
+                    entries[place] += sums[i]
+                    entries[place + np.uint64(1)] += count
+
+
+@kernel
+def _add_term_by_term(
+    order: Array,
+    signs: Array,
+    indices: Array,
+    edges: Array,
+    members: Array,
+    settings: Array,
+    counts: Array,
+    starts: Array,
+    bits: Array,
+    first: int,
+    last: int,
+    table: Array,
+) -> None:
+    """Any degree. A term is seen when it holds the partner of each of its Majoranas."""
+    n, width = order.shape[1] // 2, indices.shape[1]
+    partner, qubit = np.empty(2 * n, np.int64), np.empty(2 * n, np.int64)
+    flipped, columns = np.empty(n, np.int64), np.empty((n, _WORDS), np.uint64)
+    waiting, places = np.empty(width + 1, np.int64), np.empty(width + 1, np.int64)
+    for group in range(first, last):
+        for member in range(edges[group], edges[group + 1]):
+            run = members[member]
+            _pair_up(order[settings[run]], signs[settings[run]], partner, qubit, flipped)
+            for done in range(0, counts[run], 64 * _WORDS):
+                count = min(64 * _WORDS, counts[run] - done)
+                _fill_columns(bits, starts[run] + done, count, flipped, columns)
+                for term in range(len(indices)):
+                    n_open, n_pairs, crossings = 0, 0, 0
+                    for i in range(width):
+                        index = indices[term, i]
+                        if index < 0:
+                            break
+                        if partner[index] > index:
+                            waiting[n_open], places[n_pairs] = partner[index], qubit[index]
+                            n_open, n_pairs = n_open + 1, n_pairs + 1
+                            continue
+                        at = n_open - 1
+                        while at >= 0 and waiting[at] != index:
+                            at -= 1
+                        if at < 0:
+                            n_open = 1
+                            break
+                        n_open -= 1
+                        crossings += n_open - at
+                        for later in range(at, n_open):
+                            waiting[later] = waiting[later + 1]
+                    if n_open:
+                        continue
+                    total = count
+                    for word in range((count + 63) >> 6):
+                        product = np.uint64(0)
+                        for pair in range(n_pairs):
+                            product ^= columns[places[pair], word]
+                        total -= 2 * popcount(product)
+                    table[group, term, 0] += -total if crossings & 1 else total
+                    table[group, term, 1] += count

@@ -1,0 +1,98 @@
+"""Sums over shots. They add, so chunks, threads and machines are one mechanism."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from fermiscope._estimate._groups import Groups, dealt, n_groups_for
+from fermiscope._estimate._terms import Terms
+from fermiscope._support.checks import Array
+from fermiscope._support.kernels import in_threads
+from fermiscope._support.limits import require_memory
+from fermiscope._support.progress import progress
+from fermiscope.operators._operator import Operator
+from fermiscope.operators._sums import MajoranaSum
+from fermiscope.plans._plan import Plan
+from fermiscope.plans._shots import Batch, Shots
+
+Adder = Callable[[Groups, Array, int, int], None]
+"""Adds the shots of groups first to last − 1 to a table: (groups, table, first, last)."""
+
+UNMEASURABLE = -1
+"""The class of a term that no setting of the ensemble can show."""
+
+
+@dataclass(frozen=True, eq=False)
+class Tally:
+    """table[g, t] is (the sum of term t's outcomes, how many there were) in group g."""
+
+    table: Array
+    shots: Array
+
+    def __add__(self, other: Tally) -> Tally:
+        return Tally(self.table + other.table, self.shots + other.shots)
+
+    def first_groups(self, n_groups: int) -> Tally:
+        return Tally(self.table[:n_groups], self.shots[:n_groups])
+
+
+class Tallier(ABC):
+    """How one kind of setting sees terms.
+
+    A term's class has one count for each block of the plan, and Π Z over k qubits of a block has
+    the count k there. Twirled noise damps a whole class by one factor.
+    """
+
+    is_binary = True
+    """Outcomes are ±1, and whole numbers are tallied."""
+
+    def __init__(self, plan: Plan) -> None:
+        self.plan = plan
+
+    @abstractmethod
+    def adder(self, terms: Terms) -> Adder: ...
+
+    @abstractmethod
+    def classes(self, terms: Terms) -> Array:
+        """[t, b] is the count of term t in block b, or UNMEASURABLE."""
+
+    @abstractmethod
+    def share_seen(self, counts: tuple[int, ...]) -> float:
+        """The share of uniformly random settings that show a term of this class."""
+
+    def monomials(self, operator: Operator) -> MajoranaSum:
+        """The operator in the terms that are tallied."""
+        return operator.to_majorana()
+
+    def require_memory(self, terms: Terms) -> None:
+        require_memory(
+            len(terms)
+            * (n_groups_for(len(terms), self.plan) * (16 if self.is_binary else 24) + 200),
+            f"Estimating {len(terms):,} terms",
+            "Ask for the elements that you need, as observables.",
+        )
+
+    def empty(self, terms: Terms, shots: int) -> Tally:
+        self.require_memory(terms)
+        n_groups = n_groups_for(len(terms), self.plan)
+        dtype = float if not self.is_binary else np.int32 if shots < 2**31 else np.int64
+        return Tally(np.zeros((n_groups, len(terms), 2), dtype), np.zeros(n_groups, np.int64))
+
+    def add(self, adder: Adder, batch: Batch, tally: Tally) -> None:
+        groups = dealt(batch, len(tally.shots), random_settings=self.plan.random)
+        grain = 1 if len(batch.bits) > 4096 else len(tally.shots)
+        in_threads(partial(adder, groups, tally.table), len(tally.shots), grain=grain)
+        tally.shots[:] += groups.shots()
+
+    def tally(self, data: Shots, terms: Terms) -> Tally:
+        tally, adder = self.empty(terms, data.shots), self.adder(terms)
+        with progress("Estimating", data.shots) as advance:
+            for batch in data._loaded():
+                self.add(adder, batch, tally)
+                advance(len(batch.bits))
+        return tally

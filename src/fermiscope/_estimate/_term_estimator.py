@@ -1,0 +1,254 @@
+"""Estimates from the means of single terms: tally, divide out the damping, apply the controls."""
+
+from __future__ import annotations
+
+import contextlib
+import math
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from fermiscope._estimate import _damping
+from fermiscope._estimate._controls import Controls, controlled, controls_for, one_body_parts
+from fermiscope._estimate._estimator import Estimator, Options
+from fermiscope._estimate._groups import n_groups_for
+from fermiscope._estimate._moments import Moments, moments
+from fermiscope._estimate._symmetry import Class, class_name, z_strings
+from fermiscope._estimate._tally import UNMEASURABLE, Tallier, Tally
+from fermiscope._estimate._terms import ChosenTerms, EvenTerms, Terms, widened
+from fermiscope._estimate._uncertain import Estimate, Linearized
+from fermiscope._support.bits import words_from_indices
+from fermiscope._support.checks import Array
+from fermiscope._support.errors import FermiscopeError, FermiscopeWarning
+from fermiscope._support.tables import load
+from fermiscope.operators._algebra import POWERS_OF_I
+from fermiscope.operators._operator import Operator
+from fermiscope.operators._rdms import ascending_tuples
+from fermiscope.operators._sums import monomial_label
+from fermiscope.plans._shots import Shots
+
+TALLIERS = {"permutation": "_estimate._permutation_tally:PermutationTallier"}
+"""For each kind of setting."""
+
+_MOST_CONTROL_TERMS = 2**20
+"""Past this, only the controls with A = 1 are used."""
+_ELEMENTS_AT_ONCE = 2**15
+
+
+@dataclass(frozen=True)
+class Question:
+    """`wanted` are the positions, among `terms`, of those that the answer is made of."""
+
+    terms: Terms
+    wanted: Array
+    controls: Controls | None
+
+
+class TermEstimator(Estimator):
+    def __init__(self, data: Shots, options: Options, tallier: Tallier | None = None) -> None:
+        super().__init__(data, options)
+        self.tallier: Tallier = tallier or load(TALLIERS[self.plan.settings.kind])(self.plan)
+        self.prepared, self.calibration = data._split()
+        self._last_tally: list[tuple[Terms, Tally]] = []
+
+    def share_work(self, other: Estimator) -> None:
+        if isinstance(other, TermEstimator) and type(other.tallier) is type(self.tallier):
+            self._last_tally = other._last_tally
+
+    def expectations(self, operators: Sequence[Operator]) -> Linearized:
+        question, matrix = self._posed(operators)
+        return self.means(question).mapped(matrix)
+
+    def convergence(self, operator: Operator) -> list[tuple[int, Estimate]]:
+        question, matrix = self._posed([operator])
+        tally = self._tally(question.terms)
+        points, n_groups = {}, len(tally.shots)
+        for size in np.unique(2 * np.geomspace(8, n_groups / 2, 14).round().astype(int))[:-1]:
+            part = tally.first_groups(size)
+            # Few shots may miss a term or a factor, and then that point is left out.
+            with contextlib.suppress(FermiscopeError), warnings.catch_warnings():
+                warnings.simplefilter("ignore", FermiscopeWarning)
+                points[int(part.shots.sum())] = self.means(question, part).mapped(matrix)[0]
+        points[int(tally.shots.sum())] = self.means(question, tally).mapped(matrix)[0]
+        return [(shots, point.estimate()) for shots, point in points.items()]
+
+    def covariance(self) -> Linearized:
+        pairs = words_from_indices(
+            ascending_tuples(2 * self.plan.n_modes, 2), 2 * self.plan.n_qubits
+        )
+        question = self.question(pairs)
+        return self.means(question)[question.terms.find(pairs)]
+
+    def rdm(self, k: int) -> Linearized:
+        from scipy.sparse import csr_array
+
+        n, every = self.plan.n_modes, EvenTerms(self.plan.n_qubits, 2 * k)
+        self.tallier.require_memory(every)
+        on_modes = np.flatnonzero(every.indices.max(axis=1) < 2 * n)
+        if k == 1:  # Its controls reach terms of degree 4.
+            question = self.question(every.masks[on_modes])
+            positions = question.terms.find(every.masks)
+        else:
+            question, positions = Question(every, on_modes, self._controls(every)), None
+        means, tuples = self.means(question), ascending_tuples(n, k)
+        rows, columns = np.triu_indices(len(tuples))
+        value = np.empty(len(rows), complex)
+        residuals = np.empty((len(rows), means.residuals.shape[1]), np.complex64)
+        for start in range(0, len(rows), _ELEMENTS_AT_ONCE):
+            some = slice(start, start + _ELEMENTS_AT_ONCE)
+            keys, powers = every.numbering.expand_ladder(tuples[rows[some]], tuples[columns[some]])
+            keys = keys if positions is None else positions[keys]
+            entries = (
+                POWERS_OF_I[powers.ravel()] / 4**k,
+                keys.ravel(),
+                np.arange(len(keys) + 1) * 4**k,
+            )
+            part = means.mapped(csr_array(entries, (len(keys), len(question.terms))))
+            value[some], residuals[some] = part.value, part.residuals
+        return Linearized(value, residuals)
+
+    def damping(self) -> dict[str, Estimate]:
+        if self.options.mitigation == "none":
+            return {}
+        sizes = [len(block) for block in self.plan.blocks]
+        classes = [c for c in _damping.below([tuple(min(2, m) for m in sizes)]) if 0 < sum(c) < 3]
+        terms = ChosenTerms(self.plan.n_qubits, *self._z_strings(classes))
+        factors = self._factors(terms, self._moments(terms, self._tally(terms))[1], classes)
+        found = sorted((c for c in classes if c in factors), key=lambda c: (sum(c), c[::-1]))
+        return {class_name(counts): factors[counts].estimate() for counts in found}
+
+    def question(self, masks: Array) -> Question:
+        """These monomials, with the others that mitigation and the controls need."""
+        n = self.plan.n_qubits
+        asked = ChosenTerms(n, masks)
+        controls = self._controls(asked)
+        terms = ChosenTerms(n, masks, controls.masks) if controls else asked
+        if self.options.mitigation == "symmetry":
+            terms = ChosenTerms(n, terms.masks, *self._z_strings(self._labelled(terms)[1]))
+        return Question(terms, terms.find(asked.masks), controls)
+
+    def means(self, question: Question, tally: Tally | None = None) -> Linearized:
+        """One for each of `question.terms`. Only the wanted ones are checked, and may be used."""
+        terms, wanted = question.terms, question.wanted
+        tally = tally or self._tally(terms)
+        labels, classes = self._labelled(terms)
+        table, raw = self._moments(terms, tally)
+        is_seen = (raw.counts > 0) & (labels >= 0)
+        is_seen[1:] &= tally.table[:, 1:, 1].any(axis=0) if table is not tally.table else True
+        self._require_seen(terms, wanted[~is_seen[wanted]], labels, classes, len(wanted))
+        means, damping = raw.means, np.ones(len(terms))
+        if self.options.mitigation != "none":
+            factors = self._factors(terms, raw, classes)
+            needed = [classes[label] for label in np.unique(labels[wanted]) if label >= 0]
+            _damping.require_usable(factors, needed, self.options.mitigation)
+            usable = np.array([c in factors and _damping.is_usable(factors[c]) for c in classes])
+            chosen = [
+                factors[c if ok else classes[0]] for c, ok in zip(classes, usable, strict=True)
+            ]
+            means = _damping.divide_out(means, labels.clip(min=0), chosen)
+            damping = np.array([factor.value for factor in chosen])[labels.clip(min=0)]
+            is_seen &= usable[labels]
+        if question.controls is not None:
+            means = controlled(means, question.controls, terms, table, damping, is_seen)
+        return means
+
+    def _posed(self, operators: Sequence[Operator]) -> tuple[Question, Array]:
+        from scipy.sparse import csr_array
+
+        sums = [self.tallier.monomials(operator) for operator in operators]
+        masks = widened(np.concatenate([terms.masks for terms in sums]), self.plan.n_qubits)
+        question = self.question(masks)
+        coefficients = np.concatenate([terms.coefficients for terms in sums])
+        starts = np.cumsum([0, *map(len, sums)])
+        shape = len(sums), len(question.terms)
+        return question, csr_array((coefficients, question.terms.find(masks), starts), shape)
+
+    def _controls(self, terms: Terms) -> Controls | None:
+        if not self.options.control_variates:
+            return None
+        pairs = one_body_parts(terms)
+        fits = len(pairs) * terms.n_qubits <= _MOST_CONTROL_TERMS
+        return controls_for(self.plan, pairs if fits else pairs[:0])
+
+    def _z_strings(self, classes: Sequence[Class]) -> list[Array]:
+        return [z_strings(self.plan, counts) for counts in _damping.below(classes)]
+
+    def _labelled(self, terms: Terms) -> tuple[Array, list[Class]]:
+        """(each term's place in the list of classes or −1, that list). The identity's is first."""
+        counts = self.tallier.classes(terms)
+        is_measurable = (counts != UNMEASURABLE).all(axis=1)
+        shape = counts.max(axis=0) + 1
+        codes = np.ravel_multi_index(tuple((counts * is_measurable[:, None]).T), shape)
+        present = np.flatnonzero(np.bincount(codes))
+        labels = np.where(is_measurable, np.searchsorted(present, codes), -1)
+        return labels, [tuple(map(int, np.unravel_index(code, shape))) for code in present]
+
+    def _tally(self, terms: Terms) -> Tally:
+        """The last tally is kept, since the raw value is so often asked for next."""
+        for kept, tally in self._last_tally:
+            if isinstance(terms, ChosenTerms) and isinstance(kept, ChosenTerms):
+                positions = kept.find(terms.masks)
+                is_alike = len(tally.shots) == n_groups_for(len(terms), self.plan)
+                if is_alike and positions.min() >= 0:
+                    return Tally(np.take(tally.table, positions, axis=1), tally.shots)
+        tally = self.tallier.tally(self.prepared, terms)
+        if isinstance(terms, ChosenTerms):
+            self._last_tally[:] = [(terms, tally)]
+        return tally
+
+    def _moments(self, terms: Terms, tally: Tally) -> tuple[Array, Moments]:
+        """(the table as the chosen estimator reads it, its moments)."""
+        if self.options.estimator != "plain":
+            return tally.table, moments(tally.table, is_binary=self.tallier.is_binary)
+        labels, classes = self._labelled(terms)
+        shares = np.array([*map(self.tallier.share_seen, classes), 0])[labels]
+        table = np.stack([tally.table[..., 0], np.outer(tally.shots, shares)], axis=-1)
+        return table, moments(table, is_binary=False)
+
+    def _factors(self, terms: Terms, raw: Moments, classes: Sequence[Class]) -> _damping.Factors:
+        if self.options.mitigation == "symmetry":
+            return _damping.factors_from_symmetry(self.plan, terms, raw, classes)
+        assert self.calibration is not None
+        strings = ChosenTerms(self.plan.n_qubits, *(z_strings(self.plan, c) for c in classes))
+        tally = type(self.tallier)(self.calibration.plan).tally(self.calibration, strings)
+        # Other shots have independent errors, so their groups can share columns with ours.
+        n_groups, table = raw.means.residuals.shape[1], tally.table
+        table = np.pad(table, [(0, -len(table) % n_groups), (0, 0), (0, 0)])
+        table = table.reshape(-1, n_groups, len(strings), 2).sum(axis=0)
+        vacuum = moments(table, is_binary=self.tallier.is_binary)
+        return _damping.factors_from_calibration(self.plan, strings, vacuum, classes)
+
+    def _require_seen(
+        self, terms: Terms, unseen: Array, labels: Array, classes: Sequence[Class], n_terms: int
+    ) -> None:
+        """A term that changes the parity of a conserved number is zero, and need not be seen."""
+        plan, modes = self.plan, terms.indices[unseen] // 2
+        for conserved, _ in plan.sector.blocks(plan.n_modes) if plan.sector else []:
+            is_even = ((modes >= conserved.start) & (modes < conserved.stop)).sum(axis=1) % 2 == 0
+            unseen, modes = unseen[is_even], modes[is_even]
+        if not len(unseen):
+            return
+        if (odd := unseen[labels[unseen] < 0]).size:
+            raise FermiscopeError(
+                f"The term {monomial_label(terms.indices[odd[0]].tolist())} changes the parity, so "
+                f"no {plan.method} setting can show it. Use the method pauli."
+            )
+        remedy = (
+            f"This {plan.method} plan does not measure it: use one that does, such as matchgate."
+        )
+        if plan.random:
+            rarest = min(self.tallier.share_seen(classes[label]) for label in set(labels[unseen]))
+            enough = float(f"{1.05 * math.log(100 * n_terms) / rarest:.2g}")
+            remedy = f"About {enough:,.0f} settings would see every term, 99 times in 100."
+        if lacking := int(
+            np.count_nonzero(self.prepared.shots_per_setting[: len(plan.settings)] == 0)
+        ):
+            remedy += (
+                f" {lacking:,} of this plan's {len(plan.settings):,} settings have no shots yet."
+            )
+        raise FermiscopeError(
+            f"No shot saw {len(unseen):,} of the {n_terms - 1:,} terms that are needed, such as "
+            f"{monomial_label(terms.indices[unseen[0]].tolist())}. {remedy}"
+        )
