@@ -1,0 +1,3 @@
+from fermiscope._cli.main import main
+
+main()

@@ -1,0 +1,94 @@
+"""Results go to standard output. Progress, notes and warnings go to standard error."""
+
+import functools
+import json
+import sys
+import time
+import warnings
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+from fermiscope._support.errors import FermiscopeWarning
+from fermiscope._support.progress import Advance, listening, on_compile
+
+_BAR_AFTER_SECONDS = 0.5
+_LINE_EVERY_SECONDS = 5.0
+"""Where standard error is a file, progress is a plain line now and then."""
+
+_warnings: list[str] = []
+
+
+def note(message: str) -> None:
+    print(message, file=sys.stderr, flush=True)
+
+
+def show(record: Mapping[str, Any], rows: Sequence[Sequence[str]], *, as_json: bool) -> None:
+    """Print `record` as JSON, or else `rows` as aligned columns. An empty row is a blank line."""
+    if as_json:
+        print(json.dumps({**record, "warnings": _warnings}, indent=2, default=_plain))
+        return
+    widths: dict[int, int] = {}
+    for row in rows:
+        for column, cell in enumerate(row[:-1]):
+            widths[column] = max(widths.get(column, 0), len(cell))
+    for row in rows:
+        print("  ".join(cell.ljust(widths.get(i, 0)) for i, cell in enumerate(row)).rstrip())
+
+
+def _plain(value: Any) -> Any:
+    if hasattr(value, "stderr"):
+        return {"value": value.value, "stderr": value.stderr}
+    return value.tolist() if hasattr(value, "tolist") else str(value)
+
+
+@contextmanager
+def listening_to_library() -> Iterator[None]:
+    @functools.cache
+    def mention_compiling() -> None:
+        note("Compiling kernels. This takes up to a minute, and only the first time.")
+
+    def show_warning(message: Warning | str, category: type[Warning], *place: Any) -> None:
+        if str(message) not in _warnings:
+            note(f"Warning: {message}")
+            if issubclass(category, FermiscopeWarning):
+                _warnings.append(str(message))
+
+    _warnings.clear()
+    on_compile[:] = [mention_compiling]
+    with warnings.catch_warnings(), listening(_progress):
+        warnings.simplefilter("always", FermiscopeWarning)
+        warnings.showwarning = show_warning  # type: ignore[assignment]
+        try:
+            yield
+        finally:
+            on_compile.clear()
+
+
+@contextmanager
+def _progress(label: str, total: float) -> Iterator[Advance]:
+    done, last, bar = 0.0, time.monotonic(), None
+
+    def advance(amount: float) -> None:
+        nonlocal done, last, bar
+        done, waited = done + amount, time.monotonic() - last
+        if bar is not None:
+            bar.update(bar.task_ids[0], completed=done)
+        elif done >= total:
+            return
+        elif sys.stderr.isatty() and waited > _BAR_AFTER_SECONDS:
+            from rich.console import Console
+            from rich.progress import Progress
+
+            bar = Progress(console=Console(stderr=True), transient=True, redirect_stdout=False)
+            bar.add_task(label, total=total, completed=int(done))
+            bar.start()
+        elif waited > _LINE_EVERY_SECONDS:
+            note(f"{label}: {done / total:.0%}")
+            last = time.monotonic()
+
+    try:
+        yield advance
+    finally:
+        if bar is not None:
+            bar.stop()

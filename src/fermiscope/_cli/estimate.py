@@ -1,0 +1,57 @@
+"""`fermiscope estimate`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from fermiscope._cli._answers import EstimateOptions, describe_shots
+from fermiscope._cli._console import note, show
+from fermiscope._cli._options import AsJson, Folder, SkipDamaged
+from fermiscope._cli._reading import ReadOptions
+from fermiscope._support.errors import FermiscopeError, naming
+
+_EXACT_UP_TO = 20
+"""Modes. Up to here the report shows the exact ground energy beside the estimate."""
+
+
+def estimate(
+    *,
+    folder: Folder,
+    hamiltonian: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Another Hamiltonian on the same modes."),
+    ] = None,
+    estimating: EstimateOptions,
+    skip_damaged: SkipDamaged = False,
+    reading: ReadOptions,
+    as_json: AsJson = False,
+) -> None:
+    """Turn an experiment's shots into an energy and RDMs."""
+    from fermiscope._formats._folder import Experiment
+    from fermiscope._simulate._ground_state import ground_energy
+    from fermiscope.operators._operator import as_operator
+
+    estimating.check()
+    experiment = Experiment(folder)
+    plan, title = experiment.plan, folder.resolve().name
+    if hamiltonian is None:
+        if reading != ReadOptions():
+            raise FermiscopeError(
+                "Options that say how to read a file need --hamiltonian. An experiment keeps the "
+                "Hamiltonian and the electrons that it was planned with."
+            )
+        operator = experiment.hamiltonian
+    else:
+        operator, title = reading.hamiltonian(hamiltonian), f"{title}, {hamiltonian.name}"
+        with naming(hamiltonian):
+            as_operator(operator, n_modes=plan.n_modes)
+    data, exact = experiment.read(skip_damaged=skip_damaged), None
+    if estimating.report and operator is not None and plan.n_modes <= _EXACT_UP_TO:
+        exact = ground_energy(operator, sector=plan.sector)
+    with naming(folder):
+        answers, answer_rows = estimating.answer(data, operator, title=title, exact=exact)
+    if operator is None and not (estimating.rdm or estimating.report):
+        note("This experiment has no Hamiltonian. Give --hamiltonian, --rdm or --report.")
+    record, rows = describe_shots(data)
+    show(answers | record, [*rows, *answer_rows], as_json=as_json)

@@ -1,0 +1,71 @@
+"""`fermiscope info`."""
+
+import itertools
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from fermiscope._cli._answers import Rows, counted, describe_shots
+from fermiscope._cli._console import show
+from fermiscope._cli._options import AsJson, SkipDamaged
+from fermiscope._cli._reading import ReadOptions
+from fermiscope._support.errors import FermiscopeError, naming
+
+_RANGES_SHOWN = 8
+
+
+def info(
+    *,
+    path: Annotated[
+        Path, typer.Argument(metavar="FILE|DIR", help="A Hamiltonian, or an experiment folder.")
+    ],
+    ground_energy: Annotated[
+        bool, typer.Option("--ground-energy", help="Also find the exact ground energy.")
+    ] = False,
+    skip_damaged: SkipDamaged = False,
+    reading: ReadOptions,
+    as_json: AsJson = False,
+) -> None:
+    """Say what a file or an experiment holds."""
+    import fermiscope as fs
+
+    record: dict[str, Any]
+    rows: Rows
+    if path.is_dir():
+        experiment = fs.Experiment(path)
+        data, operator = experiment.read(skip_damaged=skip_damaged), experiment.hamiltonian
+        for _ in data._loaded():  # Reading a batch verifies it.
+            pass
+        record, rows = describe_shots(data)
+        record["missing_settings"] = missing = data.missing.nonzero()[0].tolist()
+        record["batches"], sector = len(data._batches), reading.sector() or experiment.plan.sector
+        if missing:
+            rows.append(("Unfinished settings", _ranges(missing)))
+    else:
+        operator = reading.hamiltonian(path)
+        sector, n_terms = operator.sector, len(operator.to_majorana())
+        record = {
+            "modes": operator.n_modes,
+            "sector": sector and sector.to_dict(),
+            "terms": n_terms,
+        }
+        system = counted(operator.n_modes, "mode") + (f", {sector}" if sector else "")
+        rows = [("System", system), ("Terms", f"{n_terms:,}")]
+    if ground_energy:
+        with naming(path):
+            if operator is None:
+                raise FermiscopeError("This experiment has no Hamiltonian to solve.")
+            record["ground_energy"] = fs.ground_energy(operator, sector=sector)
+        rows.append(("Ground energy", f"{record['ground_energy']:.10f}"))
+    show(record, rows, as_json=as_json)
+
+
+def _ranges(numbers: list[int]) -> str:
+    """Such as "0-4, 7, 9-12"."""
+    runs = itertools.groupby(enumerate(numbers), key=lambda pair: pair[1] - pair[0])
+    shown = []
+    for _, run in itertools.islice(runs, _RANGES_SHOWN + 1):
+        first, *rest = (number for _, number in run)
+        shown.append(f"{first}-{rest[-1]}" if rest else str(first))
+    return ", ".join(shown[:_RANGES_SHOWN]) + (", ..." if len(shown) > _RANGES_SHOWN else "")

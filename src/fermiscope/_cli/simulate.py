@@ -1,0 +1,43 @@
+"""`fermiscope simulate`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from fermiscope._cli._answers import describe_shots
+from fermiscope._cli._console import show
+from fermiscope._cli._options import NOISE_HELP, AsJson, Folder
+
+
+def simulate(
+    folder: Folder,
+    noise: Annotated[str, typer.Option(metavar="MODEL", help=NOISE_HELP)] = "none",
+    state: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="FILE.npy",
+            help="Amplitudes with qubit 0 least significant, or the covariance matrix of a "
+            "Gaussian state. The default is the Hamiltonian's ground state.",
+        ),
+    ] = None,
+    seed: Annotated[
+        int | None,
+        typer.Option(min=0, metavar="N", help="Each new seed adds the plan's shots once more."),
+    ] = None,
+    as_json: AsJson = False,
+) -> None:
+    """Add simulated shots to an experiment.
+
+    Each batch is saved as it is made. After an interruption, the same command resumes.
+    """
+    from fermiscope._formats._folder import Experiment
+    from fermiscope._formats._state_files import read_state
+
+    experiment = Experiment(folder)
+    before = experiment.read().shots
+    given = None if state is None else read_state(state, n_modes=experiment.plan.n_modes)
+    experiment.simulate(given, noise=noise, seed=seed)
+    record, rows = describe_shots(experiment.read())
+    added = record["shots"] - before
+    show(record | {"added_shots": added}, [*rows, ("Added", f"{added:,}")], as_json=as_json)

@@ -1,0 +1,97 @@
+"""The plots of the report. They use no pyplot, so no screen and no global state."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import SymLogNorm
+from matplotlib.figure import Figure
+from matplotlib.ticker import EngFormatter, LogLocator, MaxNLocator, NullFormatter
+
+from fermiscope._estimate._uncertain import Estimate
+from fermiscope._support.checks import Array
+
+BLUE, ORANGE, INK = "#1f66b2", "#d0670f", "#1c2430"
+Z95 = 1.96
+
+Curve = Sequence[tuple[int, Estimate]]
+
+
+def panels(count: int = 1, *, height: float = 3.4) -> tuple[Figure, list[Axes]]:
+    figure = Figure(figsize=(9.2, height), layout="constrained")
+    axes = list(figure.subplots(1, count, squeeze=False)[0])
+    for panel in axes:
+        panel.spines[["top", "right"]].set_visible(False)
+    return figure, axes
+
+
+def energy_plot(raw: Curve, mitigated: Curve | None, exact: float | None) -> Figure:
+    """Raw beside mitigated, and a closer look at the mitigated curve, whose band is far thinner."""
+    figure, axes = panels(2 if mitigated else 1)
+    _curve(axes[0], raw, "raw", ORANGE)
+    for panel in axes:
+        if mitigated:
+            _curve(panel, mitigated, "mitigated", BLUE)
+        if exact is not None:
+            panel.axhline(exact, color=INK, linestyle="--", linewidth=1, label="exact")
+        panel.set(xscale="log", xlabel="shots")
+        panel.xaxis.set_major_locator(LogLocator(subs=(1, 3)))
+        panel.xaxis.set_major_formatter(EngFormatter(sep=""))
+        panel.xaxis.set_minor_formatter(NullFormatter())
+        panel.ticklabel_format(axis="y", useOffset=False)
+    axes[0].set(ylabel="energy", title="Energy, with 95 % intervals")
+    axes[0].legend(frameon=False)
+    if mitigated:
+        axes[1].set(title="The mitigated energy, enlarged")
+    return figure
+
+
+def _curve(panel: Axes, curve: Curve, label: str, color: str) -> None:
+    shots, value, stderr = np.array([(n, point.value, point.stderr) for n, point in curve]).T
+    panel.fill_between(
+        shots, value - Z95 * stderr, value + Z95 * stderr, color=color, alpha=0.2, lw=0
+    )
+    panel.plot(shots, value, ".-", color=color, label=label)
+    panel.errorbar(shots[-1], value[-1], Z95 * stderr[-1], color=color, capsize=3)
+
+
+def rdm_plot(rdm: Array) -> Figure:
+    figure, axes = panels(2, height=3.9)
+    limit = max(1.0, np.abs(rdm).max())
+    # A molecule's off-diagonal elements are a hundred times smaller than its diagonal.
+    norm = SymLogNorm(0.01, vmin=-limit, vmax=limit)
+    for panel, part, title in zip(axes, (rdm.real, rdm.imag), ("Real", "Imaginary"), strict=True):
+        image = panel.imshow(part, cmap="RdBu_r", norm=norm, interpolation="none")
+        panel.set(title=f"{title} part", xlabel="mode q", ylabel="mode p")
+        panel.spines[:].set_visible(True)
+        for axis in (panel.xaxis, panel.yaxis):
+            axis.set_major_locator(MaxNLocator(integer=True))
+    figure.colorbar(image, ax=axes, ticks=[-1, -0.1, -0.01, 0, 0.01, 0.1, 1], format="%g")
+    return figure
+
+
+def occupations_plot(raw: Estimate, mitigated: Estimate | None) -> Figure:
+    figure, (panel,) = panels(height=3)
+    for level in (0, 1):
+        panel.axhline(level, color=INK, linewidth=0.5)
+    for label, color, values in (("raw", ORANGE, raw), ("mitigated", BLUE, mitigated)):
+        if values is not None:
+            orbitals = np.arange(len(values.value))
+            panel.errorbar(
+                orbitals, values.value, Z95 * values.stderr, fmt="o", color=color, label=label, ms=4
+            )
+    panel.set(xlabel="natural spin orbital", ylabel="occupation")
+    panel.xaxis.set_major_locator(MaxNLocator(integer=True))
+    panel.legend(frameon=False, loc="center left")
+    return figure
+
+
+def damping_plot(factors: Mapping[str, Estimate]) -> Figure:
+    figure, (panel,) = panels(height=1 + 0.32 * len(factors))
+    value, stderr = np.array([(factor.value, factor.stderr) for factor in factors.values()]).T
+    panel.errorbar(value, list(factors), xerr=Z95 * stderr, fmt="o", color=BLUE, capsize=3)
+    panel.axvline(1, color=INK, linestyle="--", linewidth=1)
+    panel.set(xlabel="damping factor (1 is no noise)", ylim=(len(factors) - 0.5, -0.5))
+    return figure

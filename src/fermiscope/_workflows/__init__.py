@@ -1,0 +1,1 @@
+"""Work that joins planning, simulating and estimating."""

@@ -1,0 +1,85 @@
+"""One way to call every method, for a number of shots or for a target error."""
+
+from __future__ import annotations
+
+import inspect
+import numbers
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+from fermiscope import plans
+from fermiscope._support.checks import one_of, positive_number
+from fermiscope._support.errors import FermiscopeError
+from fermiscope._support.streams import resolve_seed
+from fermiscope.noise._channels import Noise, as_noise
+from fermiscope.operators._operator import Operator, as_hamiltonian
+from fermiscope.operators._sector import Sector
+from fermiscope.plans._plan import Plan
+
+METHODS = sorted(name.replace("_", "-") for name in plans.__all__)
+
+
+def make_plan(
+    hamiltonian: object,
+    *,
+    method: str = "matchgate",
+    shots: int | None = None,
+    error: float | None = None,
+    settings: int | None = None,
+    sector: Sector | None = None,
+    noise: Noise | str | None = None,
+    seed: int | None = None,
+    **options: Any,
+) -> Plan:
+    """A plan by any method, for a Hamiltonian or for a number of modes.
+
+    Args:
+        method: a function of `fermiscope.plans`, with hyphens for underscores. `options` go to it.
+        shots: the total. Give this or `error`.
+        error: the standard error to reach in the energy. The shots are predicted from a small
+            simulation, on the ground state if that is cheap and else on the mean-field state.
+        sector: in place of the Hamiltonian's own.
+        noise: what the device is expected to have. It counts in the prediction, and in the design
+            of the methods that can allow for it.
+    """
+    build = getattr(plans, one_of("method", method, METHODS).replace("-", "_"))
+    if (shots is None) == (error is None):
+        raise FermiscopeError("Give either shots (--shots) or a target error (--error), not both.")
+    operator = None if isinstance(hamiltonian, numbers.Integral) else as_hamiltonian(hamiltonian)
+    if operator is not None and sector is not None:
+        operator = replace(operator, sector=sector)
+    channel = as_noise(noise)
+    hints = {"sector": operator.sector if operator is not None else sector, "noise": channel}
+    hints["seed"] = resolve_seed(seed)  # type: ignore[assignment]
+    if settings is not None:
+        options["settings"] = settings
+    sized = _sizer(method, build, hamiltonian if operator is None else operator, hints, options)
+    if shots is not None:
+        return sized(shots=shots)
+    if operator is None:
+        raise FermiscopeError("A target error is that of an energy. Give a Hamiltonian, or shots.")
+    from fermiscope._workflows._prediction import plan_for_error
+
+    return plan_for_error(sized, operator, positive_number("error", error), channel, settings)
+
+
+def _sizer(
+    method: str,
+    build: Callable[..., Plan],
+    target: Operator | object,
+    hints: dict[str, Any],
+    options: dict[str, Any],
+) -> Callable[..., Plan]:
+    """A method's first parameter is `n_modes` or `hamiltonian`. It gets the hints that it names."""
+    first, *accepted = inspect.signature(build).parameters
+    if unknown := [name for name in options if name not in accepted]:
+        raise FermiscopeError(
+            f"The method {method} has no option {unknown[0]}. It takes: {', '.join(accepted)}."
+        )
+    if first == "n_modes" and isinstance(target, Operator):
+        target = target.n_modes
+    elif first != "n_modes" and not isinstance(target, Operator):
+        raise FermiscopeError(f"The method {method} is designed for a Hamiltonian. Give one.")
+    keywords = {name: hint for name, hint in hints.items() if name in accepted} | options
+    return lambda **size: build(target, **(keywords | size))
