@@ -19,10 +19,11 @@ from fermiscope._formats._integral_symmetry import (
 )
 from fermiscope._formats._namelist import Namelist, read_namelist
 from fermiscope._formats._text import Text
-from fermiscope._support.checks import Array
+from fermiscope._support.checks import Array, finite_array, read_only, set_fields
 from fermiscope._support.errors import FermiscopeError
 from fermiscope._support.limits import MAX_MODES, require_memory
 from fermiscope.operators import MolecularHamiltonian, Sector
+from fermiscope.operators._sector import checked_sector
 
 
 @dataclass(frozen=True)
@@ -54,10 +55,15 @@ def parse_fcidump(text: Text, *, sector: Sector | None = None) -> MolecularHamil
         f"{text.name}: A Hamiltonian of {m} orbitals",
         "Write a smaller active space.",
     )
+    try:
+        checked_sector(sector, m if layout.spinors else 2 * m)
+    except FermiscopeError as error:
+        raise text.error(str(error)) from None
     sector = sector or _sector(header, layout)
 
     one_body = fill_one_body(rows[rank == 2], layout.orbitals[:, rank == 2], n_spins * m)
-    pairs, orbitals = rows[rank == 4], layout.orbitals[:, rank == 4]
+    listed = _selection(rank == 4)
+    pairs, orbitals = rows[listed], layout.orbitals[:, listed]
     if header.flag("IGENERAL", "SYMLZ"):
         eightfold = False
     else:
@@ -68,12 +74,25 @@ def parse_fcidump(text: Text, *, sector: Sector | None = None) -> MolecularHamil
     )
     if layout.unrestricted:
         one_body = np.array([one_body[:m, :m], one_body[m:, m:]])
-    try:
-        return MolecularHamiltonian(
-            one_body, two_body, constant, sector=sector, spin_orbitals=layout.spinors
-        )
-    except FermiscopeError as error:
-        raise text.error(str(error)) from None
+    # The tensors are symmetric by construction, and to check that would double the time.
+    hamiltonian = object.__new__(MolecularHamiltonian)
+    set_fields(
+        hamiltonian,
+        one_body=finite_array("one_body", one_body),
+        two_body=finite_array("two_body", two_body)
+        if two_body.dtype == complex
+        else read_only(two_body),
+        constant=constant,
+        sector=sector,
+        spin_orbitals=layout.spinors,
+    )
+    return hamiltonian
+
+
+def _selection(chosen: Array) -> Array | slice:
+    """Most files have their two-electron integrals first, and then they need no copy."""
+    count = np.count_nonzero(chosen)
+    return slice(count) if chosen[:count].all() else chosen
 
 
 def _n_orbitals(header: Namelist) -> int:

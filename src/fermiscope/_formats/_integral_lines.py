@@ -28,7 +28,7 @@ class IntegralLines:
     def __len__(self) -> int:
         return len(self.values)
 
-    def __getitem__(self, rows: Array) -> IntegralLines:
+    def __getitem__(self, rows: Array | slice) -> IntegralLines:
         return IntegralLines(self.text, self.values[rows], self.indices[:, rows], self.lines[rows])
 
     def error(self, message: str, row: int | np.integer) -> FermiscopeError:

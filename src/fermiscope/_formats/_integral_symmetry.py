@@ -40,18 +40,25 @@ def fill_two_body(
         conjugated = np.where((p == q) | (r == s), p - q + r - s, leading) < 0
         is_real = ((p == q) & (r == s)) | ((p == s) & (q == r))
         kept, values = _merge(rows, 2 * keys + crossed, conjugated, is_real)
+    # Fill a matrix over pairs of orbitals, which is small when (p, q) and (q, p) are one pair.
+    pairs = np.arange(m * m, dtype=np.int32).reshape(m, m)
+    if eightfold:
+        pairs = np.unique(np.maximum(pairs, pairs.T), return_inverse=True)[1].reshape(m, m)
+    size, n_spins = pairs.max() + 1, 1 + unrestricted
+    labels = np.tile(pairs, (n_spins, n_spins))
+    labels[m:] += size
     p, q, r, s = orbitals[:, kept]
-    if not unrestricted:
-        tensor = np.zeros((m,) * 4, values.dtype)
-        _scatter(tensor, p, q, r, s, values, eightfold)
-        _scatter(tensor, r, s, p, q, values, eightfold)
-        return tensor
-    tensor = np.zeros((3, m, m, m, m), values.dtype)
-    for a, b, c, d in ((p, q, r, s), (r, s, p, q)):
-        for block, (left, right) in enumerate(((0, 0), (0, 1), (1, 1))):
-            t = (a // m == left) & (c // m == right)
-            _scatter(tensor[block], a[t] % m, b[t] % m, c[t] % m, d[t] % m, values[t], eightfold)
-    return tensor
+    matrix = np.zeros((n_spins * size,) * 2, values.dtype)
+    left, right = labels[p, q], labels[r, s]
+    matrix[left, right] = matrix[right, left] = values
+    if not eightfold:
+        left, right = labels[q, p], labels[s, r]
+        matrix[left, right] = matrix[right, left] = values.conj()
+    tensor = np.empty((2 * n_spins - 1, m, m, m, m), values.dtype)
+    for block, (first, second) in zip(tensor, ((0, 0), (0, 1), (1, 1)), strict=False):
+        for rows_of_p, part in zip(pairs + first * size, block, strict=True):
+            matrix[rows_of_p].take(pairs + second * size, axis=1, out=part, mode="clip")
+    return tensor if unrestricted else tensor[0]
 
 
 def is_eightfold(rows: IntegralLines, orbitals: Array, one_body: Array) -> bool:
@@ -157,14 +164,3 @@ def _conflict(rows: IntegralLines, earlier: int, later: int) -> Exception:
         + cause,
         later,
     )
-
-
-def _scatter(
-    tensor: Array, p: Array, q: Array, r: Array, s: Array, values: Array, eightfold: bool
-) -> None:
-    m = len(tensor)
-    matrix = tensor.reshape(m * m, m * m)
-    pq, qp, rs, sr = p * m + q, q * m + p, r * m + s, s * m + r
-    matrix[pq, rs], matrix[qp, sr] = values, values.conj()
-    if eightfold:
-        matrix[qp, rs] = matrix[pq, sr] = values

@@ -17,8 +17,13 @@ from fermiscope._support.limits import format_bytes, require_memory
 
 PathLike = str | os.PathLike[str]
 
+BIT_ORDERS = ("left", "qiskit")
+"""Where a string of bits or of Pauli letters has qubit 0: on the left, or on the right."""
+
 MAX_FILE_BYTES = 2 * 10**9
 MAX_LINE_LENGTH = 10**6
+MAX_COMPRESSION = 200
+_ALWAYS_UNPACKED = 5 * 10**7
 
 _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -92,14 +97,23 @@ class Text:
         return value
 
     def integer(self, word: str, line: int | None = None) -> int:
-        """A whole number. Spreadsheets and NumPy may have written 3 as 3.0."""
-        if not re.fullmatch(r"[+-]?[0-9]{1,18}(\.0*)?", word):
+        """A whole number. Programs write 3 as 3.0 or 3e0, but 3.000 may mean three thousand."""
+        if re.fullmatch(r"[+-]?[0-9]{1,18}", word):
+            return int(word)
+        if re.fullmatch(r"[1-9][0-9]{0,2}([.,' ][0-9]{3})+", word):
+            raise self.error(
+                f"{quoted(word)} may have a thousands separator or a decimal mark. Write whole "
+                "numbers with digits alone.",
+                line,
+            )
+        value = parse_number(word.replace(",", "."))
+        if value is None or not value.is_integer() or abs(value) > 2**53:
             raise self.error(
                 f"Expected a whole number, but found {quoted(word)}. Correct it, or write the "
                 "file again.",
                 line,
             )
-        return int(word.partition(".")[0])
+        return int(value)
 
 
 def filled_lines(block: str, first: int, comments: str) -> Iterator[tuple[int, str]]:
@@ -127,7 +141,7 @@ def quoted(word: object) -> str:
 
 
 def read_text(path: PathLike) -> Text:
-    return decode(os.fspath(path) if isinstance(path, os.PathLike) else path, read_bytes(path))
+    return decode(str(path), read_bytes(path))
 
 
 def read_bytes(path: PathLike) -> bytes:
@@ -200,16 +214,15 @@ def _encoding(data: bytes) -> str:
 
 def _unpacked_size(file: Path) -> int:
     """Counted, not kept, so that a small file cannot fill the memory."""
-    with file.open("rb") as stream:
-        stream.seek(-4, os.SEEK_END)
-        claimed = int.from_bytes(stream.read(), "little")
-    # The last four bytes give the size modulo 2³², unless the file was cut short.
-    if MAX_FILE_BYTES < claimed <= 1100 * file.stat().st_size:
-        return claimed
     size = 0
-    with gzip.open(file) as unpacked:
+    with file.open("rb") as packed, gzip.open(packed) as unpacked:
         while size <= MAX_FILE_BYTES and (chunk := unpacked.read(2**20)):
             size += len(chunk)
+            if size > max(_ALWAYS_UNPACKED, MAX_COMPRESSION * packed.tell()):
+                raise FermiscopeError(
+                    f"{file}: It unpacks to more than the limit of {MAX_COMPRESSION} times its "
+                    "size. If that is as it should be, unpack it first."
+                )
     return size
 
 
