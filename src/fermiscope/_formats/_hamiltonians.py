@@ -4,13 +4,20 @@ from __future__ import annotations
 
 from dataclasses import replace
 
+from fermiscope._formats import _hdf5
 from fermiscope._formats._fcidump import parse_fcidump
 from fermiscope._formats._molecules import ActiveSpace
 from fermiscope._formats._namelist import has_namelist
-from fermiscope._formats._text import PathLike, read_text
+from fermiscope._formats._spin_order import take_modes, their_modes, with_sector
+from fermiscope._formats._sums import announces_sum, parse_sum
+from fermiscope._formats._text import BIT_ORDERS, PathLike, Text, decode, read_bytes
 from fermiscope._formats._xyz import looks_like_xyz, parse_xyz
-from fermiscope.operators import Sector
-from fermiscope.operators._operator import Operator
+from fermiscope._support.checks import one_of, whole_number
+from fermiscope._support.errors import FermiscopeError
+from fermiscope._support.limits import MAX_MODES
+from fermiscope.operators import MolecularHamiltonian, Sector
+from fermiscope.operators._operator import Operator, as_hamiltonian
+from fermiscope.operators._sector import checked_sector
 
 
 def read_hamiltonian(
@@ -21,20 +28,71 @@ def read_hamiltonian(
     charge: int | None = None,
     spin: int | None = None,
     active_space: ActiveSpace | None = None,
+    n_modes: int | None = None,
+    spin_order: str | None = None,
+    bit_order: str | None = None,
 ) -> Operator:
-    """The Hamiltonian in an FCIDUMP file or of an XYZ geometry.
+    """The Hamiltonian in a file, whatever the file is called.
+
+    FCIDUMP, OpenFermion's HDF5 and an XYZ geometry give a MolecularHamiltonian. A sum of terms, as
+    text, CSV or JSON, gives a PauliSum or a MajoranaSum.
 
     Args:
         sector: The electrons, in place of those that the file gives.
         basis: For a geometry, the name of a basis set, such as "sto-3g".
         charge: For a geometry, the total charge. The default is 0.
         spin: For a geometry, the number of unpaired electrons. The default is the fewest.
-        active_space: (electrons, orbitals) to keep. The lowest orbitals are frozen.
+        active_space: For a geometry, (electrons, orbitals) to keep. The lowest orbitals are frozen.
+        n_modes: The number of modes to expect. Terms such as "X0 Z3" may leave the last ones idle.
+        spin_order: For a sum of terms, "interleaved" renumbers modes whose spins alternate, so
+            that spin up comes first. By default the modes keep their numbers.
+        bit_order: For words such as "XIIZ", "qiskit" puts qubit 0 on the right. The default is
+            "left".
     """
-    text = read_text(path)
-    if not has_namelist(text) and looks_like_xyz(text):
-        built = parse_xyz(text, basis=basis, charge=charge, spin=spin, active_space=active_space)
-        return replace(built, sector=sector) if sector else built
-    if (basis, charge, spin, active_space) != (None,) * 4:
-        raise text.error("A basis, charge, spin or active space applies to an XYZ geometry alone.")
-    return parse_fcidump(text, sector=sector)
+    checked_sector(sector, 2 * MAX_MODES)
+    if n_modes is not None:
+        n_modes = whole_number("n_modes", n_modes, least=1, most=MAX_MODES)
+    for_geometry = {"basis": basis, "charge": charge, "spin": spin, "active space": active_space}
+    for_sums = {"spin order": spin_order, "bit order": bit_order}
+    source = _load(path)
+    hamiltonian: Operator
+    if isinstance(source, bytes) or has_namelist(source):
+        _refuse_options(path, "holds integrals", for_geometry | for_sums)
+        if isinstance(source, bytes):
+            hamiltonian = _hdf5.parse_hdf5(str(path), source, sector=sector)
+        else:
+            hamiltonian = parse_fcidump(source, sector=sector)
+    elif not announces_sum(source) and looks_like_xyz(source):
+        _refuse_options(path, "is a geometry", for_sums)
+        hamiltonian = parse_xyz(
+            source, basis=basis, charge=charge, spin=spin, active_space=active_space
+        )
+    else:
+        terms = parse_sum(source)
+        _refuse_options(path, "is a sum of terms", for_geometry)
+        reverse = one_of("bit_order", bit_order or "left", BIT_ORDERS) == "qiskit"
+        if spin_order == "interleaved" and terms.kind != "dense":
+            terms.width += terms.width % 2
+        hamiltonian = terms.build(n_modes=n_modes, reverse=reverse)
+    try:
+        return _arranged(as_hamiltonian(hamiltonian, n_modes=n_modes), sector, spin_order)
+    except FermiscopeError as error:
+        raise FermiscopeError(f"{path}: {error}") from None
+
+
+def _load(path: PathLike) -> bytes | Text:
+    data = read_bytes(path)
+    return data if data.startswith(_hdf5.SIGNATURE) else decode(str(path), data)
+
+
+def _refuse_options(path: PathLike, kind: str, options: dict[str, object]) -> None:
+    if given := [name for name, value in options.items() if value is not None]:
+        raise FermiscopeError(f"{path}: This file {kind}, so it takes no {given[0]}. Leave it out.")
+
+
+def _arranged(hamiltonian: Operator, sector: Sector | None, spin_order: str | None) -> Operator:
+    if isinstance(hamiltonian, MolecularHamiltonian):
+        is_set = sector in (None, hamiltonian.sector)
+        return hamiltonian if is_set else replace(hamiltonian, sector=sector)
+    hamiltonian = take_modes(hamiltonian, their_modes(hamiltonian.n_modes, spin_order or "blocked"))
+    return hamiltonian if sector is None else with_sector(hamiltonian, sector)
