@@ -1,0 +1,73 @@
+"""Lines that differ only in their digits, as programs write them, read with whole-array calls."""
+
+from __future__ import annotations
+
+import itertools
+import re
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from fermiscope._support.checks import Array
+
+_DIGITS = b"0123456789"
+_FIRST_MARK = 7001
+
+
+@dataclass(frozen=True)
+class DigitRows:
+    """In each line, the digits of `role` are data[starts[role]:stops[role]]."""
+
+    data: Array
+    starts: dict[str, Array]
+    stops: dict[str, Array]
+
+    def integers(self, role: str) -> Array | None:
+        starts, stops = self.starts[role], self.stops[role]
+        if (longest := int((stops - starts).max())) > 15:
+            return None
+        values = np.zeros(len(starts), np.int64)
+        for power in range(longest):
+            place = stops - 1 - power
+            values += (self.data[place] - ord("0")) * (place >= starts) * np.int64(10**power)
+        return values
+
+    def characters(self, role: str) -> Array | None:
+        """(lines, length), if the field is equally long in all lines."""
+        lengths = self.stops[role] - self.starts[role]
+        if lengths.min() != lengths.max():
+            return None
+        return sliding_window_view(self.data, int(lengths[0]))[self.starts[role]]
+
+
+def digit_rows(block: str, cells: Callable[[str], Mapping[str, str] | None]) -> DigitRows | None:
+    """None unless all lines are alike. `cells` is the full parser, which is shown just one line.
+
+    That line has a mark in place of each run of digits, which tells where each role stands.
+    """
+    if not block.isascii() or len(first := block.partition("\n")[0] + "\n") > 5000:
+        return None
+    marks = itertools.count(_FIRST_MARK)
+    found = cells(re.sub("[0-9]+", lambda _: str(next(marks)), first[:-1]))
+    gaps = re.split("[0-9]+", first)
+    fields = {str(_FIRST_MARK + field): field for field in range(len(gaps) - 1)}
+    if not found or not all(word in fields for word in found.values()):
+        return None
+    raw = (block if block.endswith("\n") else block + "\n").encode()
+    skeleton, pattern = raw.translate(None, _DIGITS), "".join(gaps).encode()
+    n_lines = len(skeleton) // len(pattern)
+    data = np.frombuffer(raw, np.uint8)
+    edges = np.flatnonzero(np.diff(data - np.uint8(ord("0")) < 10, prepend=False))
+    if skeleton != pattern * n_lines or len(edges) != 2 * len(fields) * n_lines:
+        return None
+    starts, stops = edges[::2], edges[1::2]
+    between = np.tile([*map(len, gaps[1:-1]), len(gaps[-1] + gaps[0])], n_lines)
+    if (starts[1:] - stops[:-1] != between[:-1]).any():
+        return None
+    return DigitRows(
+        data,
+        {role: starts[fields[word] :: len(fields)] for role, word in found.items()},
+        {role: stops[fields[word] :: len(fields)] for role, word in found.items()},
+    )
