@@ -1,6 +1,7 @@
 """What is accepted wherever an operator is expected."""
 
 from fermiscope._support.errors import FermiscopeError
+from fermiscope.operators._foreign import adopt
 from fermiscope.operators._molecular import MolecularHamiltonian
 from fermiscope.operators._sums import MajoranaSum, PauliSum
 
@@ -9,7 +10,11 @@ Operator = MajoranaSum | PauliSum | MolecularHamiltonian
 
 
 def as_operator(value: object, *, n_modes: int | None = None) -> Operator:
-    """`value` as one of our operators, on `n_modes` modes if that is given."""
+    """`value` as one of our operators, on `n_modes` modes if that is given.
+
+    An operator of another library is converted, if its meaning is certain.
+    """
+    value = adopt(value, "operator", n_modes)
     if not isinstance(value, Operator):
         raise FermiscopeError(
             "Expected a MolecularHamiltonian, MajoranaSum or PauliSum, but received "

@@ -1,0 +1,94 @@
+"""Reduced density matrices, in the orders of other libraries.
+
+Ours are D1[p,q] = ⟨a†p aq⟩ and D2[p,q,r,s] = ⟨a†p a†q as ar⟩, over modes with spin up first.
+"""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fermiscope._formats._spin_order import their_modes
+from fermiscope._support.checks import Array, finite_array, one_of
+from fermiscope._support.errors import FermiscopeError
+
+# Their tensor is ours, transposed by these axes. Each is its own inverse.
+_AXES = {
+    "ffsim": {2: (0, 1), 4: (0, 2, 1, 3)},
+    "openfermion": {2: (0, 1), 4: (0, 1, 3, 2)},
+    "pyscf": {2: (1, 0), 4: (0, 2, 1, 3)},
+}
+
+
+def export_rdm(
+    rdm: ArrayLike, library: str, *, spin_summed: bool = False, spin_order: str | None = None
+) -> Array:
+    """Our 1-RDM or 2-RDM, as `library` holds it.
+
+    | `library` | 1-RDM | 2-RDM | Spin |
+    |---|---|---|---|
+    | "pyscf" | ⟨q† p⟩ | ⟨p† r† s q⟩ | stacked: (up, down) or (up-up, up-down, down-down) |
+    | "ffsim" | ⟨p† q⟩ | ⟨p† r† s q⟩ | stacked likewise |
+    | "openfermion" | ⟨p† q⟩ | ⟨p† q† r s⟩ | one tensor over the modes, in `spin_order` |
+
+    With `spin_summed` there is one tensor over the orbitals, summed over all spins.
+    """
+    tensor, axes = finite_array("rdm", rdm), _AXES[one_of("library", library, _AXES)]
+    if tensor.ndim not in axes or len(set(tensor.shape)) != 1:
+        raise FermiscopeError(
+            f"Expected an RDM of shape (n, n) or (n, n, n, n), but it is {tensor.shape}."
+        )
+    n, order = len(tensor), axes[tensor.ndim]
+    if library == "openfermion" and not spin_summed:
+        ours = np.argsort(their_modes(n, spin_order))
+        return tensor[np.ix_(*[ours] * tensor.ndim)].transpose(order)
+    _refuse_spin_order(spin_order)
+    if n % 2:
+        raise FermiscopeError(f"Two spins need an even number of modes, but there are {n}.")
+    up, down = slice(n // 2), slice(n // 2, None)
+    if tensor.ndim == 2:
+        blocks = [tensor[up, up], tensor[down, down]]
+    else:
+        blocks = [tensor[s, t, s, t] for s, t in ((up, up), (up, down), (down, down), (down, up))]
+    stacked = np.array([block.transpose(order) for block in blocks])
+    return stacked.sum(axis=0) if spin_summed else stacked[:3]
+
+
+def import_rdm(rdm: Any, library: str, *, spin_order: str | None = None) -> Array:
+    """Our 1-RDM or 2-RDM for one of `library`: the inverse of `export_rdm`.
+
+    A sum over spins does not determine it, so PySCF's and ffsim's must have the spins apart.
+    """
+    tensor, axes = finite_array("rdm", rdm), _AXES[one_of("library", library, _AXES)]
+    m = tensor.shape[-1] if tensor.ndim else 0
+    if library == "openfermion":
+        if tensor.shape not in ((m,) * 2, (m,) * 4):
+            raise FermiscopeError(
+                f"Expected an RDM of shape (n, n) or (n, n, n, n), but it is {tensor.shape}."
+            )
+        modes = their_modes(m, spin_order)
+        return tensor[np.ix_(*[modes] * tensor.ndim)].transpose(axes[tensor.ndim])
+    _refuse_spin_order(spin_order)
+    if tensor.shape not in ((2, m, m), (3, m, m, m, m)):
+        source = "make_rdm12s" if library == "pyscf" else "rdms(..., spin_summed=False)"
+        raise FermiscopeError(
+            f"Expected the spins apart, in shape (2, m, m) or (3, m, m, m, m), but it is "
+            f"{tensor.shape}. A sum over spins does not determine them: use {library}'s {source}."
+        )
+    blocks = [block.transpose(axes[block.ndim]) for block in tensor]
+    ours = np.zeros((2 * m,) * (tensor.ndim - 1), tensor.dtype)
+    up, down = slice(m), slice(m, None)
+    if ours.ndim == 2:
+        ours[up, up], ours[down, down] = blocks
+        return ours
+    ours[up, up, up, up], ours[up, down, up, down], ours[down, down, down, down] = blocks
+    ours[down, up, up, down] = -blocks[1].swapaxes(0, 1)
+    ours[:, :, down, up] = -ours[:, :, up, down].swapaxes(2, 3)
+    return ours
+
+
+def _refuse_spin_order(spin_order: str | None) -> None:
+    if spin_order is not None:
+        raise FermiscopeError("This RDM runs over orbitals, not modes. Leave spin_order out.")
