@@ -40,7 +40,7 @@ def read(tmp_path):
     [
         COUNTS,
         json.dumps(COUNTS, indent=2),
-        {"2": {"11 01": 3.0}, "1": {}, "0": {"00 01": 2, "01 10": 1, "11 11": 0}},
+        {"2": {"11 01": 3.0}, "1": {}, "0": {"00 01": "2", "01 10": 1, "11 11": 0}},
         {"0": ["0001", "0110", "0001"], "2": [[1, 1, 0, 1]] * 3},
         {"backend": "mine", "shots": 6, "plan": PLAN.hash, "counts": COUNTS},
         [COUNTS["0"], {}, COUNTS["2"]],
@@ -122,6 +122,7 @@ def test_many_wide_shots(read, rng, form):
         ("setting,bits,count\n0,1101,1\n7,1101,2", "line 3: .*no setting 7"),
         ("setting,bits,count\n0,1101,1\n0,1101", "line 3: .*cut short"),
         ("setting,bits,count\n0,1101,-4", "line 2: .*not a count"),
+        ("setting,bits,count\n####,1101,1", "line 2"),
         ("setting,bits,count\n0,1101,nan", "line 2"),
         ("setting;bits;count\n0;1101;1.000", "line 2: .*thousands"),
         ("setting;bits;count\n0;1101;0,25", "line 2: .*Probabilities"),

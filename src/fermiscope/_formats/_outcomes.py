@@ -39,8 +39,8 @@ class Outcomes:
     def add(
         self, setting: Any, strings: Collection[Any], counts: Collection[Any], place: int
     ) -> None:
-        if isinstance(setting, str) and re.fullmatch(r"-?[0-9]{1,18}", setting.strip()):
-            setting = int(setting)
+        if type(setting) is not int and re.fullmatch(r" *-?[0-9]{1,15}(\.0)? *", str(setting)):
+            setting = int(float(setting))
         if type(setting) is not int or not 0 <= setting < self.plan.n_settings:
             raise self.complain(
                 f"There is no setting {quoted(setting)}: the plan numbers its settings from 0 to "
@@ -182,6 +182,8 @@ class Outcomes:
         )
 
     def _plain_count(self, count: Any, setting: int, place: int) -> int:
+        if isinstance(count, str) and re.fullmatch("[0-9]{1,15}", count):
+            count = int(count)
         if isinstance(count, float) and count.is_integer():
             count, self._has_floats = int(count), True
         if type(count) is not int or not 0 <= count <= MAX_SHOTS:

@@ -110,9 +110,12 @@ def _read_summands(terms: Terms, line: str, original: str, number: int) -> None:
                 else "an FCIDUMP header, an XYZ geometry, or a term such as 0.5 X0 Z3"
             )
             raise terms.text.error(f"Cannot read {quoted(original)}. Expected {expected}.", number)
-        coefficient = terms.coefficient(match["real"] or "1", number)
+        word = match["real"] or "1"
+        if not re.search("[,;\t]", line):  # Programs bracket a number for no reason, unlike tables.
+            word = word.strip("()")
+        coefficient = terms.coefficient(word, number)
         sign = -1 if match["sign"] == "-" else 1
-        terms.add(_unwrapped(match["label"] or ""), sign * coefficient, number)
+        terms.add(_unwrapped(match["label"] or "I"), sign * coefficient, number)
         position = match.end()
 
 

@@ -8,7 +8,7 @@ import re
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
 
-from fermiscope._formats._text import Text, filled_lines, quoted
+from fermiscope._formats._text import COMMENT, Text, filled_lines, quoted
 
 Roles = Mapping[str, Collection[str]]
 """What each column is for, with the names that people give it, as `plain_name` spells them."""
@@ -37,7 +37,7 @@ class Table:
         for number, line in filled_lines(block, first, ""):
             # Trimming would shift the cells of a row that begins with an empty one.
             cells = split_cells(lines[number - first], self.delimiter)
-            if line.startswith("#") or not any(cells) or cells[:width] == self.header:
+            if re.match(COMMENT, line) or not any(cells) or cells[:width] == self.header:
                 continue
             if len(cells) <= max(self.columns.values()) or any(cells[width:]):
                 raise self.text.error(

@@ -46,12 +46,20 @@ class Terms:
     kind: str | None = None
     width: int = 1
     """The fewest modes that hold the terms so far."""
+    blank_lines: list[int | None] = field(default_factory=list)
+    """An empty label is the identity only once, and only among labels that leave out each I."""
 
     def coefficient(self, word: str, line: int | None) -> complex:
         """From 0.5, 5D-1 or (0.5+0j)."""
         if (real := parse_number(word)) is not None:
             return real
         inner = word.strip().upper()
+        if re.fullmatch(rf"\( *{REAL} *\)", inner):
+            raise self.text.error(
+                f"{quoted(word)} may be a negative number, as spreadsheets write them. Write it "
+                "without brackets, and with a minus sign if it needs one.",
+                line,
+            )
         inner = inner[1:-1].strip() if inner[:1] + inner[-1:] == "()" else inner
         match = _COMPLEX.fullmatch(re.sub(r" ?([+-]) ?", r"\1", inner))
         if not inner or match is None:
@@ -89,6 +97,13 @@ class Terms:
                 line,
             )
         self.kind, self.width = self.kind or kind, max(self.width, width)
+        if not label.strip():
+            self.blank_lines.append(line)
+        if len(self.blank_lines) > (self.kind != "dense"):
+            raise self.text.error(
+                "A term has no label. Fill it in, with I if it is the identity.",
+                self.blank_lines[-1],
+            )
         self.labels.append(plain)
         self.coefficients.append(coefficient)
 

@@ -25,6 +25,10 @@ MAX_LINE_LENGTH = 10**6
 MAX_COMPRESSION = 200
 _ALWAYS_UNPACKED = 5 * 10**7
 
+COMMENT = r"(?<!#)#(?![A-Z/0]{3,8}[!?]|N/?[AV]\b|INF\b|IND\b|QNAN|#++[,;\t])"
+"""A # that is not part of #DIV/0!, #N/A, #### or 1.#INF, which stand where a number should."""
+
+_FENCE_OR_NOTE = re.compile(r"\A(?:\s*+(?:```\w*+|//.*+)$)++", re.MULTILINE)
 _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -119,7 +123,7 @@ class Text:
 def filled_lines(block: str, first: int, comments: str) -> Iterator[tuple[int, str]]:
     for mark in comments:
         if mark in block:
-            block = re.sub(re.escape(mark) + ".*", "", block)
+            block = re.sub((COMMENT if mark == "#" else re.escape(mark)) + ".*", "", block)
     for number, line in enumerate(block.split("\n"), first):
         line = line.strip()
         if line.strip(",; \t"):
@@ -190,6 +194,8 @@ def decode(name: str, data: bytes) -> Text:
         for characters, plain in _LOOKALIKES.items():
             for character in characters:
                 content = content.replace(character, plain)
+    if match := _FENCE_OR_NOTE.match(content):  # Text that was pasted from a page.
+        content = "\n" * match[0].count("\n") + content[match.end() :].rstrip().removesuffix("```")
     text = Text(name, content.removesuffix("\x1a"))  # DOS marks the end of a file.
     if (position := content.find("\0")) >= 0:
         raise text.error(
