@@ -6,8 +6,11 @@ from . import plans as plans
 from ._estimate._choice import estimate as estimate
 from ._estimate._result import Result as Result
 from ._estimate._uncertain import Estimate as Estimate
+from ._formats._counts import read_counts as read_counts
+from ._formats._fcidump_writer import write_fcidump as write_fcidump
 from ._formats._folder import Experiment as Experiment
 from ._formats._hamiltonians import read_hamiltonian as read_hamiltonian
+from ._formats._shadows import read_shadows as read_shadows
 from ._simulate._ground_state import ground_energy as ground_energy
 from ._simulate._ground_state import ground_state as ground_state
 from ._simulate._simulation import simulate as simulate

@@ -19,6 +19,7 @@ COMMANDS = (
     "circuits",
     "simulate",
     "ingest",
+    "shadows",
     "estimate",
     "info",
     "compare",
