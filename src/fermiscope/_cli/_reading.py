@@ -24,20 +24,57 @@ class ReadOptions:
         str | None,
         typer.Option(metavar="NAME", help="For a geometry: a basis set, such as sto-3g."),
     ] = None
+    charge: Annotated[
+        int | None, typer.Option(metavar="N", help="For a geometry: the total charge.")
+    ] = None
+    spin: Annotated[
+        int | None, typer.Option(metavar="N", help="For a geometry: the unpaired electrons.")
+    ] = None
+    active_space: Annotated[
+        str | None,
+        typer.Option(metavar="ELECTRONS,ORBITALS", help="For a geometry: keep only these."),
+    ] = None
+    spin_order: Annotated[
+        str | None,
+        typer.Option(metavar="ORDER", help="For terms: interleaved renumbers alternating spins."),
+    ] = None
+    bit_order: Annotated[
+        str | None,
+        typer.Option(metavar="ORDER", help="For words like XIZ: qubit 0 is left, or as in qiskit."),
+    ] = None
 
     def sector(self) -> "Sector | None":
         from fermiscope.operators import Sector
 
         if self.electrons is None:
             return None
-        if not re.fullmatch(r"\s*[0-9]{1,9}\s*(,\s*[0-9]{1,9}\s*)?", self.electrons):
-            raise FermiscopeError(
-                f"Cannot read --electrons {self.electrons!r}. Write UP,DOWN, such as 5,5."
-            )
-        first, *second = map(int, self.electrons.split(","))
+        first, *second = _numbers("--electrons", self.electrons, "UP,DOWN", least=1)
         return Sector(up=first, down=second[0]) if second else Sector(particles=first)
 
-    def hamiltonian(self, path: Path) -> "Operator":
+    def hamiltonian(self, path: Path, *, n_modes: int | None = None) -> "Operator":
         from fermiscope._formats._hamiltonians import read_hamiltonian
 
-        return read_hamiltonian(path, sector=self.sector(), basis=self.basis)
+        active_space = None
+        if self.active_space is not None:
+            electrons, orbitals = _numbers(
+                "--active-space", self.active_space, "ELECTRONS,ORBITALS"
+            )
+            active_space = electrons, orbitals
+        return read_hamiltonian(
+            path,
+            sector=self.sector(),
+            basis=self.basis,
+            charge=self.charge,
+            spin=self.spin,
+            active_space=active_space,
+            n_modes=n_modes,
+            spin_order=self.spin_order,
+            bit_order=self.bit_order,
+        )
+
+
+def _numbers(option: str, text: str, form: str, *, least: int = 2) -> list[int]:
+    words = text.split(",")
+    if not least <= len(words) <= 2 or not all(re.fullmatch(r" *[0-9]{1,9} *", w) for w in words):
+        raise FermiscopeError(f"Cannot read {option} {text!r}. Write {form}, such as 4,4.")
+    return [int(word) for word in words]

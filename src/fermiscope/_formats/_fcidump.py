@@ -20,7 +20,7 @@ from fermiscope._formats._integral_symmetry import (
 from fermiscope._formats._namelist import Namelist, read_namelist
 from fermiscope._formats._text import Text
 from fermiscope._support.checks import Array, finite_array, read_only, set_fields
-from fermiscope._support.errors import FermiscopeError
+from fermiscope._support.errors import naming
 from fermiscope._support.limits import MAX_MODES, require_memory
 from fermiscope.operators import MolecularHamiltonian, Sector
 from fermiscope.operators._sector import checked_sector
@@ -55,10 +55,8 @@ def parse_fcidump(text: Text, *, sector: Sector | None = None) -> MolecularHamil
         f"{text.name}: A Hamiltonian of {m} orbitals",
         "Write a smaller active space.",
     )
-    try:
+    with naming(text.name):
         checked_sector(sector, m if layout.spinors else 2 * m)
-    except FermiscopeError as error:
-        raise text.error(str(error)) from None
     sector = sector or _sector(header, layout)
 
     one_body = fill_one_body(rows[rank == 2], layout.orbitals[:, rank == 2], n_spins * m)

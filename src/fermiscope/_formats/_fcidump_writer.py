@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import gzip
-import os
 from collections.abc import Iterator
+from contextlib import nullcontext
 from pathlib import Path
+from typing import BinaryIO
 
 import numpy as np
 
+from fermiscope._formats._files import write_atomically
 from fermiscope._formats._spin_order import from_spin_orbitals
 from fermiscope._formats._text import PathLike
 from fermiscope._support.checks import Array
@@ -36,20 +38,13 @@ def write_fcidump(hamiltonian: MolecularHamiltonian, path: PathLike) -> None:
             operator.one_body, operator.two_body, operator.constant, operator.sector
         )
     target = Path(path).expanduser()
-    # A file that is cut short would read as another Hamiltonian, so it gets its name last.
-    partial = target.parent / f".{target.name}.{os.getpid()}.partial"
-    opener = gzip.open if target.suffix == ".gz" else open
-    try:
-        try:
-            with opener(partial, "wt", encoding="ascii", newline="\n") as stream:
-                stream.writelines(_parts(operator))
-            partial.replace(target)
-        finally:
-            partial.unlink(missing_ok=True)
-    except OSError as error:
-        raise FermiscopeError(
-            f"{path}: Cannot write it ({error.strerror}). Choose another path."
-        ) from None
+
+    def write(file: BinaryIO) -> None:
+        is_packed = target.suffix == ".gz"
+        with gzip.GzipFile("", "wb", 6, file) if is_packed else nullcontext(file) as stream:
+            stream.writelines(part.encode() for part in _parts(operator))
+
+    write_atomically(target, write, replace=True)
 
 
 def _parts(hamiltonian: MolecularHamiltonian) -> Iterator[str]:

@@ -13,7 +13,7 @@ from fermiscope._formats._sums import announces_sum, parse_sum
 from fermiscope._formats._text import BIT_ORDERS, PathLike, Text, decode, read_bytes
 from fermiscope._formats._xyz import looks_like_xyz, parse_xyz
 from fermiscope._support.checks import one_of, whole_number
-from fermiscope._support.errors import FermiscopeError
+from fermiscope._support.errors import FermiscopeError, naming
 from fermiscope._support.limits import MAX_MODES
 from fermiscope.operators import MolecularHamiltonian, Sector
 from fermiscope.operators._operator import Operator, as_hamiltonian
@@ -74,10 +74,8 @@ def read_hamiltonian(
         if spin_order == "interleaved" and terms.kind != "dense":
             terms.width += terms.width % 2
         hamiltonian = terms.build(n_modes=n_modes, reverse=reverse)
-    try:
+    with naming(path):
         return _arranged(as_hamiltonian(hamiltonian, n_modes=n_modes), sector, spin_order)
-    except FermiscopeError as error:
-        raise FermiscopeError(f"{path}: {error}") from None
 
 
 def _load(path: PathLike) -> bytes | Text:

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from fermiscope._formats._text import MAX_LINE_LENGTH, Text, parse_number, quoted
-from fermiscope._support.errors import FermiscopeError
+from fermiscope._support.errors import FermiscopeError, naming
 from fermiscope._support.limits import MAX_MODES
 from fermiscope.operators import MajoranaSum, PauliSum
 
@@ -142,7 +142,7 @@ class Terms:
             raise self.text.error("The file holds no terms. Check that it was written in full.")
         n_modes = self.width if self.kind == "dense" else max(self.width, n_modes or 1)
         labels = self.labels
-        try:
+        with naming(self.text.name):
             if self.kind == "ladder":
                 terms = zip(labels, self.coefficients, strict=True)
                 return MajoranaSum.from_ladder(terms, n_modes=n_modes)
@@ -153,8 +153,6 @@ class Terms:
             letters = letters.reshape(-1, n_modes)[:, :: -1 if reverse else 1]
             x, z = (letters == ord("X")) | (letters == ord("Y")), letters >= ord("Y")
             return PauliSum.from_bits(x, z, np.array(self.coefficients))
-        except FermiscopeError as error:
-            raise self.text.error(str(error)) from None
 
 
 def too_many_terms(text: Text) -> FermiscopeError:

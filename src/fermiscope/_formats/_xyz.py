@@ -18,7 +18,7 @@ from fermiscope._formats._molecules import (
 )
 from fermiscope._formats._text import Text, parse_number, quoted
 from fermiscope._support.checks import whole_number
-from fermiscope._support.errors import FermiscopeError
+from fermiscope._support.errors import FermiscopeError, naming
 from fermiscope._support.limits import MAX_MODES
 from fermiscope._support.optional import require
 from fermiscope.operators import MolecularHamiltonian, Sector
@@ -49,7 +49,7 @@ def parse_xyz(
         raise text.error(
             'A geometry needs a basis set, such as --basis sto-3g (in Python, basis="sto-3g").'
         )
-    try:
+    with naming(text.name):
         molecule = _molecule(atoms, basis, charge, spin)
         up, down = molecule.nelec
         if molecule.nao > MAX_MODES:
@@ -66,8 +66,6 @@ def parse_xyz(
         leading = (np.abs(orbitals) > 0.37 * np.abs(orbitals).max(axis=0)).argmax(axis=0)
         orbitals *= np.sign(orbitals[leading, np.arange(orbitals.shape[1])])
         return from_mean_field(mean_field, active_space)
-    except FermiscopeError as error:
-        raise text.error(str(error)) from None
 
 
 def _words(line: str) -> list[str]:

@@ -7,6 +7,7 @@ import numpy as np
 from fermiscope._simulate._state_vector import StateVector
 from fermiscope._support.errors import FermiscopeError
 from fermiscope.gaussian._state import GaussianState
+from fermiscope.operators._foreign import adopt
 
 
 class State(Protocol):
@@ -16,11 +17,13 @@ class State(Protocol):
 
 def as_state(value: object, *, n_modes: int | None = None) -> State:
     """`value` as one of our states, on `n_modes` modes if that is given."""
+    value = adopt(value, "state", n_modes)
     if not isinstance(value, StateVector | GaussianState):
         remedy = (
             "Libraries order their qubits differently, so say what the array holds: "
             "StateVector(amplitudes) takes qubit 0 as least significant, and "
-            "GaussianState(covariance) a covariance matrix."
+            "GaussianState(covariance) a covariance matrix. For another library's vector, use "
+            "interop.import_state."
             if isinstance(value, np.ndarray | list)
             else "Make one with ground_state, StateVector or GaussianState."
         )
