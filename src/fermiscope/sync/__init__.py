@@ -1,0 +1,5 @@
+"""Optimization over O(n) and SO(n): a certified solver, and classical and quantum relaxations."""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
