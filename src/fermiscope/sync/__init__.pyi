@@ -1,0 +1,15 @@
+from ._circuits import vertex_circuit as vertex_circuit
+from ._circuits import vertex_matrix as vertex_matrix
+from ._circuits import vertex_state as vertex_state
+from ._instances import procrustes as procrustes
+from ._instances import random_synchronization as random_synchronization
+from ._instances import synchronization as synchronization
+from ._parts import certify as certify
+from ._pin import vertex_operators as vertex_operators
+from ._problem import Problem as Problem
+from ._problem import Solution as Solution
+from ._ratios import approximation_ratio as approximation_ratio
+from ._relaxation import Relaxation as Relaxation
+from ._semidefinite import SemidefiniteResult as SemidefiniteResult
+from ._semidefinite import semidefinite as semidefinite
+from ._solve import solve as solve

@@ -1,0 +1,127 @@
+"""Plans for the two roundings, and the means of their shots.
+
+A reading is one way to measure a node, which shows some of its P_ij. A setting gives each node one.
+"""
+
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+
+from fermiscope._support.bits import unpack_words
+from fermiscope._support.checks import Array
+from fermiscope._support.errors import FermiscopeError
+from fermiscope._support.limits import require_memory
+from fermiscope.plans._pauli_bases import PauliBases
+from fermiscope.plans._permutations import Permutations
+from fermiscope.plans._plan import Plan
+from fermiscope.plans._settings import Settings
+from fermiscope.plans._shares import checked_settings, checked_shots, equal_shares
+from fermiscope.plans._shots import Shots
+from fermiscope.sync._encoding import Encoding
+
+ROUNDINGS = ("gram", "vertex")
+METHODS = {f"sync-{rounding}": rounding for rounding in ROUNDINGS}
+_SHOTS_AT_ONCE = 2**14
+
+
+@dataclass(frozen=True)
+class _Readings:
+    """In reading r, P_ij is signs[r,i,j] times the parity of the bits in masks[i,j], or unseen if
+    that sign is 0. `choices[r]` holds the node's order of Majoranas, or its Pauli bases.
+    """
+
+    choices: Array
+    signs: Array
+    masks: Array
+
+
+@cache
+def _readings(n: int, group: str) -> _Readings:
+    if group == "O":
+        # Reading r pairs γ[2k] with γ[2i+1] for i = k + r, on qubit k.
+        k = np.arange(n)
+        i = (k[:, None] + k) % n
+        order = np.stack(np.broadcast_arrays(2 * k, 2 * i + 1), axis=-1).reshape(n, 2 * n)
+        return _Readings(order, 1.0 * (i[:, None] == k[:, None]), np.tile(np.eye(n), (n, 1, 1)))
+    bits, signs = Encoding(1, n, group).words
+    support = bits.any(axis=2)
+    words = np.where(support, np.where(bits[:, :, 0], bits[:, :, 1], 2), -1)
+    bases: list[Array] = []
+    for word in sorted(words.reshape(n * n, -1), key=lambda word: -np.count_nonzero(word >= 0)):
+        fits = (basis for basis in bases if ((basis == word) | (basis < 0) | (word < 0)).all())
+        if (basis := next(fits, None)) is None:
+            bases.append(word.copy())
+        else:
+            np.maximum(basis, word, out=basis)
+    choices = np.where(np.array(bases) < 0, 2, bases)
+    is_seen = ((choices[:, None, None] == words) | ~support).all(axis=-1)
+    return _Readings(choices, is_seen * signs, 1.0 * support)
+
+
+def _design(n_nodes: int, n_readings: int, rounding: str) -> Array:
+    """The reading of each node in each setting. Two nodes differ in some binary digit, so giving
+    readings a and b to the two values of each digit shows every pair of nodes every (a, b).
+    """
+    alike = np.repeat(np.arange(n_readings)[:, None], n_nodes, axis=1)
+    if rounding == "vertex":
+        return alike
+    digits = np.arange(n_nodes) >> np.arange((n_nodes - 1).bit_length())[:, None] & 1
+    unequal = np.argwhere(~np.eye(n_readings, dtype=bool))
+    return np.vstack([alike, unequal[:, digits].reshape(-1, n_nodes)])
+
+
+def _settings(encoding: Encoding, rounding: str) -> tuple[Array, Settings]:
+    m, n = encoding.n_nodes, encoding.dimension
+    choices = _readings(n, encoding.group).choices
+    size = len(choices) ** 2 * m.bit_length() if rounding == "gram" else len(choices)
+    require_memory(40 * size * m * n, f"A plan for {m:,} nodes", "Use a smaller graph.")
+    design = _design(m, len(choices), rounding)
+    if encoding.group == "SO":
+        return design, PauliBases(choices[design].reshape(len(design), -1))
+    order = (choices[design] + 2 * n * np.arange(m)[:, None]).reshape(len(design), -1)
+    return design, Permutations(order, np.ones_like(order))
+
+
+def plan_readings(encoding: Encoding, rounding: str, shots: int) -> Plan:
+    _, settings = _settings(encoding, rounding)
+    shots = checked_shots(shots)
+    shares = equal_shares(shots, checked_settings(len(settings), shots))
+    return Plan(f"sync-{rounding}", encoding.n_qubits, settings, shares, details=_details(encoding))
+
+
+def _details(encoding: Encoding) -> dict[str, object]:
+    return {"nodes": encoding.n_nodes, "dimension": encoding.dimension, "group": encoding.group}
+
+
+def is_own_plan(encoding: Encoding, plan: Plan) -> bool:
+    return plan.method in METHODS and plan.details == _details(encoding)
+
+
+def shot_means(encoding: Encoding, data: Shots, rounding: str) -> Array:
+    """⟨P_ik⁽ᵘ⁾ P_jk⁽ᵛ⁾⟩ as [k, (u,i), (v,j)], or ⟨P_ik⁽ᵛ⁾⟩ as [k, (v,i)]."""
+    m, n = encoding.n_nodes, encoding.dimension
+    readings = _readings(n, encoding.group)
+    design, _ = _settings(encoding, METHODS[data.plan.method])
+    sums, counts = np.zeros((2, n, m * n, m * n if rounding == "gram" else 1))
+    for batch in data._loaded():
+        runs = np.split(batch.bits, np.cumsum(batch.counts)[:-1])
+        for setting, run in zip(batch.settings, runs, strict=True):
+            signs = readings.signs[design[setting]].transpose(2, 0, 1).reshape(n, m * n, 1)
+            counts += len(run) * np.abs(signs @ signs.mT if rounding == "gram" else signs)
+            for packed in np.array_split(run, 1 + len(run) // _SHOTS_AT_ONCE):
+                bits = unpack_words(packed, encoding.n_qubits).reshape(len(packed), m, -1)
+                ones = np.einsum("ikq,tvq->kvit", readings.masks, bits, optimize=True)
+                values = signs * (1 - 2 * (ones % 2)).reshape(n, m * n, -1)
+                sums += values @ values.mT if rounding == "gram" else values.sum(2, keepdims=True)
+    if rounding == "gram":
+        counts += np.kron(np.eye(m), np.ones((n, n)))  # A node's own block is known.
+    if not counts.all():
+        lacking = np.count_nonzero(data.shots_per_setting == 0)
+        remedy = (
+            f"{lacking} of the plan's {len(design)} settings have no shots yet."
+            if lacking
+            else 'Take them with plan("gram", ...).'
+        )
+        raise FermiscopeError(f"These shots miss terms that {rounding} rounding needs. {remedy}")
+    return sums / counts

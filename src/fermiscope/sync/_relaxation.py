@@ -1,0 +1,152 @@
+"""The quantum relaxation: its Hamiltonian, its states, and their rounding."""
+
+from __future__ import annotations
+
+from dataclasses import KW_ONLY, dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fermiscope._simulate._state_vector import StateVector
+from fermiscope._support.checks import Array, finite_array, one_of, positive_number, whole_number
+from fermiscope._support.errors import warn
+from fermiscope.operators import PauliSum
+from fermiscope.sync._encoding import Encoding
+from fermiscope.sync._groups import inner, nearest
+from fermiscope.sync._moments import moments
+from fermiscope.sync._parts import certify, first_in_part, round_gram
+from fermiscope.sync._problem import Problem, Solution, as_problem
+from fermiscope.sync._readings import ROUNDINGS, plan_readings
+from fermiscope.sync._register import LocalSum, interpolate, require_register, top_eigenvector
+
+if TYPE_CHECKING:
+    from fermiscope.circuits import Circuit
+    from fermiscope.plans._plan import Plan
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Relaxation:
+    """H = Σ_(u,v) Σ_ij C_uv[i,j] Σ_k P_ik⁽ᵘ⁾ P_jk⁽ᵛ⁾, whose top eigenvalue bounds the objective.
+
+    Node v holds qubits v·q to v·q + q − 1, where q is n for O(n) and n − 1 for SO(n). With
+    `projected=False`, SO(n) keeps n qubits a node in states of even parity; H is then a two-body
+    operator of fermions, as it is for O(n). In a pose graph, a node's state stands for R_vᵀ.
+
+    A `source` is a state, the Shots of any plan, or the Result of `estimate`.
+    """
+
+    problem: Problem
+    _: KW_ONLY
+    projected: bool = True
+
+    def __post_init__(self) -> None:
+        as_problem(self.problem)
+
+    @property
+    def n_qubits(self) -> int:
+        return self.problem.n_nodes * self._encoding.width
+
+    @property
+    def _encoding(self) -> Encoding:
+        problem = self.problem
+        return Encoding(
+            problem.n_nodes, problem.dimension, problem.group if self.projected else "O"
+        )
+
+    def hamiltonian(self, *, field: float = 0.0, anchor: float = 0.0) -> PauliSum:
+        """H + field Σ_v tr P⁽ᵛ⁾ + anchor tr P⁽¹⁾.
+
+        H is blind to a rotation of all nodes, so its marginals can vanish. Either term breaks that
+        symmetry. `anchor` acts on the first node of each part alone, and so biases no edge.
+        """
+        return self._encoding.whole(self._terms(field, anchor))
+
+    def top_state(self, *, field: float = 0.0, anchor: float = 0.0) -> StateVector:
+        """The eigenvector of `hamiltonian(...)` with the largest eigenvalue, by Lanczos."""
+        encoding = self._checked_encoding()
+        if encoding.group != self.problem.group:
+            state = Relaxation(self.problem).top_state(field=field, anchor=anchor)
+            return StateVector(encoding.from_even(state.amplitudes))
+        operator = LocalSum(encoding, self._terms(field, anchor))
+        # A weak field moves the marginals only by about its own size.
+        vector = top_eigenvector(operator, tolerance=1e-13 if field else 1e-10)
+        return StateVector(encoding.with_definite_parities(vector))
+
+    def anneal(self, start: Solution | ArrayLike, *, time: float = 1.0) -> StateVector:
+        """The product state of `start`, evolved under (1 − t/time) Σ_v ⟨R_v, P⁽ᵛ⁾⟩ + (t/time) H."""
+        encoding, point = self._checked_encoding(), self._point(start)
+        first, last = (
+            LocalSum(encoding, terms) for terms in (encoding.fields(point), self._terms())
+        )
+        return StateVector(interpolate(first, last, encoding.product_state(point), _time(time)))
+
+    def anneal_circuit(
+        self, start: Solution | ArrayLike, *, time: float = 1.0, steps: int, gates: str = "cz"
+    ) -> Circuit:
+        """`anneal` from all zeros, in `steps` Trotter steps. The error falls as 1 / steps²."""
+        from fermiscope.sync._circuits import trotter_circuit
+
+        point, steps = self._point(start), whole_number("steps", steps, least=1)
+        return trotter_circuit(self._encoding, point, self.hamiltonian(), _time(time), steps, gates)
+
+    def plan(self, rounding: str = "gram", *, shots: int) -> Plan:
+        """The settings that "gram" or "vertex" rounding needs, with equal shares of `shots`.
+
+        A node is read in r ways: n for fermions, and for projected nodes by local Paulis, which
+        takes 2 for SO(2) and 5 for SO(3). "vertex" has r settings, "gram" r + r(r − 1)⌈log₂ nodes⌉.
+        """
+        return plan_readings(self._encoding, one_of("rounding", rounding, ROUNDINGS), shots)
+
+    def gram(self, source: object) -> Array:
+        """The matrix whose block (u, v) is Σ_k ⟨P_ik⁽ᵘ⁾ P_jk⁽ᵛ⁾⟩ / n, or I where u = v."""
+        return moments(self._encoding, source, "gram")
+
+    def marginals(self, source: object) -> Array:
+        """⟨P_ij⁽ᵛ⁾⟩, of shape (nodes, n, n)."""
+        return moments(self._encoding, source, "vertex")
+
+    def energy(self, source: object) -> float:
+        """⟨H⟩. For an error bar, ask the Result of `estimate` for the Hamiltonian's expectation."""
+        m, n, (u, v) = self.problem.n_nodes, self.problem.dimension, self.problem.ends.T
+        blocks = self.gram(source).reshape(m, n, m, n)[u, :, v]
+        return float(np.where(u == v, 1, n) @ inner(self.problem.matrices, blocks))
+
+    def round(self, source: object, *, rounding: str = "gram") -> Solution:
+        """The group elements nearest to the first column of `gram`, or to the `marginals`."""
+        if one_of("rounding", rounding, ROUNDINGS) == "gram":
+            point = round_gram(self.problem, self.gram(source))
+        else:
+            marginals = self.marginals(source)
+            if np.abs(marginals).max() < 1e-9:
+                warn(
+                    "The marginals are zero, so these rotations are arbitrary. Break the symmetry "
+                    "with top_state(anchor=1), or round the Gram matrix."
+                )
+            point = nearest(marginals, self.problem.group)
+        return certify(self.problem, self.problem._convert(point))
+
+    def _terms(
+        self, field: float = 0.0, anchor: float = 0.0
+    ) -> list[tuple[tuple[int, ...], PauliSum]]:
+        problem = self.problem
+        field, anchor = finite_array("(field, anchor)", [field, anchor], float)
+        strengths = field + anchor * (first_in_part(problem) == np.arange(problem.n_nodes))
+        fields = strengths[:, None, None] * np.eye(problem.dimension)
+        return self._encoding.couplings(problem.ends, problem.matrices) + self._encoding.fields(
+            fields
+        )
+
+    def _point(self, start: Solution | ArrayLike) -> Array:
+        return self.problem._checked(start.rotations if isinstance(start, Solution) else start)
+
+    def _checked_encoding(self) -> Encoding:
+        require_register(self._encoding)
+        return self._encoding
+
+    def __repr__(self) -> str:
+        return f"<Relaxation on {self.n_qubits:,} qubits of {self.problem!r}>"
+
+
+def _time(time: float) -> float:
+    return 0.0 if time == 0 else positive_number("time", time)
