@@ -1,5 +1,5 @@
-"""Free fermions."""
+"""Free fermions: Gaussian unitaries and states, quadratic Hamiltonians, and mean field."""
 
-from fermiscope.gaussian._state import GaussianState
+import lazy_loader
 
-__all__ = ["GaussianState"]
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
