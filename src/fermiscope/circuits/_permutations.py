@@ -1,0 +1,206 @@
+"""Signed permutations of Majoranas as Clifford circuits.
+
+Exchanging the two Majoranas of a qubit is a single-qubit gate, and exchanging one with the next
+qubit costs one CZ. So the Majoranas are sorted by merging and splitting neighbouring pairs, and one
+layer of Paulis at the end gives the signs.
+"""
+
+from functools import cache
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fermiscope._support.checks import Array
+from fermiscope._support.kernels import in_threads, kernel
+from fermiscope._support.limits import require_memory
+from fermiscope.circuits import _su2 as su2
+from fermiscope.circuits._batch import CircuitBatch
+from fermiscope.circuits._gates import CZ, U, gate_set
+from fermiscope.gaussian._matrices import checked_permutations
+
+_BOTH = -1
+"""In the place of a Majorana's name: the two qubits exchange both of theirs."""
+
+# The first four of the 24 single-qubit Cliffords are the powers of S, and the next is X.
+_S, _Z, _X = 1, 2, 4
+
+
+def compile_permutations(
+    order: ArrayLike, signs: ArrayLike | None = None, *, gates: str = "cz"
+) -> CircuitBatch:
+    """A Clifford circuit on a line for each row: U_Q with Q[ν, order[ν]] = signs[ν].
+
+    After it, qubit j measures signs[2j] signs[2j+1] (−i γ[order[2j]] γ[order[2j+1]]).
+    """
+    native = gate_set(gates)
+    rows, factors = checked_permutations(order, signs)
+    n_settings, n = len(rows), rows.shape[1] // 2
+    most = 3 * n * n + n  # n rounds of n/2 moves, each of two entanglers and four other gates.
+    require_memory(
+        24.0 * n_settings * most, f"Compiling {n_settings:,} permutations", "Compile them in parts."
+    )
+    rows = np.array(rows, np.int64, order="C")
+    angles, products, moves = _tables(native)
+
+    def work(start: int, stop: int) -> tuple[Array, Array]:
+        written = np.empty(((stop - start) * most, 3), np.uint16)
+        counts = np.zeros(stop - start, np.int64)
+        _write(rows[start:stop], factors[start:stop], native, products, moves, written, counts)
+        return written[: counts.sum()], counts
+
+    written, counts = map(
+        np.concatenate, zip(*in_threads(work, n_settings, grain=256), strict=True)
+    )
+    qubits, cliffords = written[:, :2], written[:, 2]
+    kinds = np.where(cliffords, np.uint8(U), np.uint8(native))
+    return CircuitBatch._from_counts(n, kinds, qubits, angles.take(cliffords, axis=0), counts)
+
+
+def shorten_permutations(order: ArrayLike, signs: ArrayLike | None = None) -> tuple[Array, Array]:
+    """(order, signs) that measure the same pairs with the same signs, in about half the gates.
+
+    Each pair is read near its midpoint, so bit j now belongs to another pair. A Majorana near an
+    end of the line is then always read near that end: uneven noise is no longer averaged out.
+    """
+    rows, factors = checked_permutations(order, signs)
+    midpoints = rows[:, ::2].astype(np.int64) // 2 + rows[:, 1::2] // 2
+    pairs = np.argsort(midpoints, axis=1, kind="stable")
+    places = (2 * pairs[..., None] + [0, 1]).reshape(rows.shape)
+    return np.take_along_axis(rows, places, 1), np.take_along_axis(factors, places, 1)
+
+
+@cache
+def _tables(native: int) -> tuple[Array, Array, Array]:
+    """The Cliffords' angles, their products, and moves[both, layer, qubit] around two entanglers.
+
+    The moves are exp(−iπ XX/4) and exp(−iπ(XX + YY)/4). A middle layer of −1 means one entangler.
+    """
+    one, root_x, s = su2.IDENTITY, su2.rotation(su2.X, np.pi / 2), su2.rotation(su2.Z, np.pi / 2)
+    tilts = np.array(
+        [one, su2.X, *su2.product(su2.rotation(su2.Z, np.arange(4) * np.pi / 2), root_x)]
+    )
+    group = su2.product(tilts[:, None], su2.rotation(su2.Z, np.arange(4) * np.pi / 2)).reshape(
+        24, 2
+    )
+
+    def index(gates: ArrayLike) -> Array:
+        return np.abs((np.asarray(gates) @ group.conj().T).real).argmax(axis=-1)
+
+    if native == CZ:
+        basis = np.array([su2.inverse(root_x), su2.CYCLE])
+        single = [[su2.H] * 2, [one] * 2, [su2.product(su2.H, s)] * 2]
+        moves = index([single, [su2.inverse(basis), [root_x] * 2, basis]])
+        moves[0, 1] = -1
+    else:
+        single = [[su2.Z, one], [su2.X, one], [su2.Y, one]]
+        moves = index([single, [[su2.Z, one], [one] * 2, [su2.Z, one]]])
+    return su2.to_angles(group), index(su2.product(group[:, None], group)), moves
+
+
+@kernel
+def _sort(names: Array, goals: Array, first_bond: int, steps: Array) -> tuple[int, int, int]:
+    """Bring each Majorana to qubit goals[name], moving `names` in place.
+
+    A step is (bond, the name that goes up, the name that goes down). Returns the number of steps,
+    and their CZ count and depth.
+    """
+    n = len(names) // 2
+    reached, n_steps, count, depth, quiet = np.zeros(n, np.int64), 0, 0, 0, 0
+    while quiet < 2:
+        quiet += 1
+        for p in range(first_bond, n - 1, 2):
+            for i in (2 * p, 2 * p + 2):
+                if goals[names[i]] > goals[names[i + 1]]:
+                    names[i], names[i + 1] = names[i + 1], names[i]
+            a, b, c, d = names[2 * p], names[2 * p + 1], names[2 * p + 2], names[2 * p + 3]
+            if goals[b] <= goals[c]:
+                continue
+            cost = 2 if goals[a] > goals[d] else 1
+            names[2 * p + 1], names[2 * p + 2] = c, b
+            if cost == 2:
+                names[2 * p], names[2 * p + 3], b, c = d, a, _BOTH, _BOTH
+            steps[n_steps, 0], steps[n_steps, 1], steps[n_steps, 2] = p, b, c
+            reached[p] = reached[p + 1] = max(reached[p], reached[p + 1]) + cost
+            n_steps, count, depth, quiet = n_steps + 1, count + cost, max(depth, reached[p]), 0
+        first_bond = 1 - first_bond
+    return n_steps, count, depth
+
+
+@kernel
+def _best_steps(order: Array, native: int, trial: Array, best: Array) -> int:
+    """Sort from either end of the circuit, starting on even or odd bonds, and keep the cheapest."""
+    names, goals = np.empty(len(order), np.int64), np.empty(len(order), np.int64)
+    lowest, n_best = 1 << 62, 0
+    for variant in range(4):
+        backward = variant >= 2
+        for place in range(len(order)):
+            names[place] = order[place] if backward else place
+            goals[place if backward else order[place]] = place // 2
+        n_steps, count, depth = _sort(names, goals, variant % 2, trial)
+        cost = (count if native == CZ else 2 * n_steps) + depth
+        if cost < lowest:
+            lowest, n_best = cost, n_steps
+            for i in range(n_steps):
+                j, up = (n_steps - 1 - i, 2) if backward else (i, 1)
+                best[i, 0], best[i, 1], best[i, 2] = trial[j, 0], trial[j, up], trial[j, 3 - up]
+    return n_best
+
+
+@kernel
+def _write(
+    orders: Array,
+    signs: Array,
+    native: int,
+    products: Array,
+    moves: Array,
+    written: Array,
+    counts: Array,
+) -> None:
+    """Write rows (qubit, qubit, Clifford), where Clifford 0, the identity, marks an entangler."""
+    n, size = orders.shape[1] // 2, 0
+    trial, steps = np.empty((n * n, 3), np.int64), np.empty((n * n, 3), np.int64)
+    names, negated = np.empty(2 * n, np.int64), np.empty(2 * n, np.int64)
+    waiting = np.empty(n, np.int64)
+
+    def turn(i: int, j: int) -> None:  # γ[i] → γ[j] and γ[j] → −γ[i]
+        negated[names[j]] ^= 1
+        names[i], names[j] = names[j], names[i]
+
+    def bring(name: int, place: int) -> None:
+        if name != _BOTH and names[place] != name:
+            turn(place & ~1, place | 1)
+            waiting[place // 2] = products[_S, waiting[place // 2]]
+
+    for row in range(len(orders)):
+        start = size
+        for place in range(2 * n):
+            names[place], negated[place], waiting[place // 2] = place, 0, 0
+        for step in range(_best_steps(orders[row], native, trial, steps)):
+            p, both = steps[step, 0], int(steps[step, 1] == _BOTH)
+            bring(steps[step, 1], 2 * p + 1)
+            bring(steps[step, 2], 2 * p + 2)
+            turn(2 * p + 1, 2 * p + 2)
+            if both:
+                turn(2 * p + 3, 2 * p)
+            for layer in range(3):
+                if moves[both, layer, 0] < 0:
+                    continue
+                for q in (p, p + 1):
+                    waiting[q] = products[moves[both, layer, q - p], waiting[q]]
+                    if layer < 2 and waiting[q] >= (4 if native == CZ else 1):  # S passes a CZ.
+                        written[size, 0], written[size, 1], written[size, 2] = q, q, waiting[q]
+                        size, waiting[q] = size + 1, 0
+                if layer < 2:
+                    written[size, 0], written[size, 1], written[size, 2] = p, p + 1, 0
+                    size += 1
+        string = 0  # X on a qubit negates its second Majorana and all later ones.
+        for q in range(n):
+            bring(orders[row, 2 * q], 2 * q)
+            first = negated[names[2 * q]] ^ (signs[row, 2 * q] < 0)
+            second = negated[names[2 * q + 1]] ^ (signs[row, 2 * q + 1] < 0)
+            last = products[_X * (first ^ second), products[_Z * (first ^ string), waiting[q]]]
+            string ^= first ^ second
+            if last:
+                written[size, 0], written[size, 1], written[size, 2] = q, q, last
+                size += 1
+        counts[row] = size - start
