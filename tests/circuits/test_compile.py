@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from qiskit.quantum_info import Clifford, Operator, Pauli, Statevector
+from qiskit.quantum_info import Clifford, Operator, PauliList, Statevector
 from scipy.linalg import block_diag, expm
 from scipy.stats import ortho_group, unitary_group
 
@@ -36,6 +36,12 @@ def assert_realizes(circuit, q, *, tolerance=1e-10, with_cirq=False):
     for u in unitaries:
         assert np.abs(u @ gammas @ u.conj().T - np.tensordot(q.T, gammas, 1)).max() < tolerance
     assert (np.abs(np.diff(circuit.qubits.astype(int))) <= 1).all()
+
+
+def assert_tableau(order, signs):
+    n, tableau = len(order) // 2, Clifford(compile_permutations([order], [signs])[0].to_qiskit())
+    gammas = PauliList([("Z" * p + end).ljust(n, "I")[::-1] for p in range(n) for end in "XY"])
+    assert gammas[order.astype(int)].evolve(tableau, frame="s") == gammas * signs
 
 
 def orthogonal(rng, n, determinant=1):
@@ -157,8 +163,8 @@ def test_sizes_at_16_modes(rng, gates):
 def test_mean_sizes_of_permutations_at_16_modes(rng):
     settings = permutations(rng, 1000, 16)
     for batch, count, depth in [
-        (compile_permutations(*settings), 120, 26),
-        (compile_permutations(*shorten_permutations(*settings)), 60, 14),
+        (compile_permutations(*settings), 95, 19),
+        (compile_permutations(*shorten_permutations(*settings)), 52, 11),
     ]:
         assert batch.two_qubit_counts.mean() <= count
         assert batch.two_qubit_depths.mean() <= depth
@@ -173,6 +179,12 @@ def test_all_permutations_of_two_modes_and_many_of_four(rng, gates):
             assert_realizes(circuit, q)
 
 
+@given(st.integers(1, 20).flatmap(lambda n: st.permutations(range(2 * n))), st.booleans())
+def test_any_permutation_by_its_tableau(order, reverse):
+    order = np.array(order[::-1] if reverse else order)
+    assert_tableau(order, np.where(order % 3, 1, -1))
+
+
 def test_short_form_measures_the_same_signed_pairs(rng):
     def pairs(order, signs):
         return sorted(np.hstack([order.reshape(-1, 2), signs.reshape(-1, 2)]).tolist())
@@ -185,11 +197,7 @@ def test_short_form_measures_the_same_signed_pairs(rng):
 
 
 def test_a_permutation_of_64_modes_by_its_tableau(rng):
-    (order,), (signs,) = settings = permutations(rng, 1, 64)
-    tableau = Clifford(compile_permutations(*settings)[0].to_qiskit())
-    gammas = [Pauli(("Z" * p + end).ljust(64, "I")[::-1]) for p in range(64) for end in "XY"]
-    for place, (name, sign) in enumerate(zip(order, signs, strict=True)):
-        assert gammas[name].evolve(tableau, frame="s") == int(sign) * gammas[place]
+    assert_tableau(*(part[0] for part in permutations(rng, 1, 64)))
 
 
 @both_gate_sets

@@ -1,8 +1,8 @@
 """Signed permutations of Majoranas as Clifford circuits.
 
 Exchanging the two Majoranas of a qubit is a single-qubit gate, and exchanging one with the next
-qubit costs one CZ. So the Majoranas are sorted by merging and splitting neighbouring pairs, and one
-layer of Paulis at the end gives the signs.
+qubit costs one CZ. So the Majoranas are sorted by exchanges between neighbours, and one layer of
+Paulis at the end gives the signs.
 """
 
 from functools import cache
@@ -16,10 +16,8 @@ from fermiscope._support.limits import require_memory
 from fermiscope.circuits import _su2 as su2
 from fermiscope.circuits._batch import CircuitBatch
 from fermiscope.circuits._gates import CZ, U, gate_set
+from fermiscope.circuits._sorting import BOTH, cheapest_steps
 from fermiscope.gaussian._matrices import checked_permutations
-
-_BOTH = -1
-"""In the place of a Majorana's name: the two qubits exchange both of theirs."""
 
 # The first four of the 24 single-qubit Cliffords are the powers of S, and the next is X.
 _S, _Z, _X = 1, 2, 4
@@ -35,9 +33,9 @@ def compile_permutations(
     native = gate_set(gates)
     rows, factors = checked_permutations(order, signs)
     n_settings, n = len(rows), rows.shape[1] // 2
-    most = 3 * n * n + n  # n rounds of n/2 moves, each of two entanglers and four other gates.
+    most = 6 * n * n + n  # Under 2n² exchanges or n²/2 merges, of three or six gates.
     require_memory(
-        24.0 * n_settings * most, f"Compiling {n_settings:,} permutations", "Compile them in parts."
+        12.0 * n_settings * most, f"Compiling {n_settings:,} permutations", "Compile them in parts."
     )
     rows = np.array(rows, np.int64, order="C")
     angles, products, moves = _tables(native)
@@ -98,55 +96,6 @@ def _tables(native: int) -> tuple[Array, Array, Array]:
 
 
 @kernel
-def _sort(names: Array, goals: Array, first_bond: int, steps: Array) -> tuple[int, int, int]:
-    """Bring each Majorana to qubit goals[name], moving `names` in place.
-
-    A step is (bond, the name that goes up, the name that goes down). Returns the number of steps,
-    and their CZ count and depth.
-    """
-    n = len(names) // 2
-    reached, n_steps, count, depth, quiet = np.zeros(n, np.int64), 0, 0, 0, 0
-    while quiet < 2:
-        quiet += 1
-        for p in range(first_bond, n - 1, 2):
-            for i in (2 * p, 2 * p + 2):
-                if goals[names[i]] > goals[names[i + 1]]:
-                    names[i], names[i + 1] = names[i + 1], names[i]
-            a, b, c, d = names[2 * p], names[2 * p + 1], names[2 * p + 2], names[2 * p + 3]
-            if goals[b] <= goals[c]:
-                continue
-            cost = 2 if goals[a] > goals[d] else 1
-            names[2 * p + 1], names[2 * p + 2] = c, b
-            if cost == 2:
-                names[2 * p], names[2 * p + 3], b, c = d, a, _BOTH, _BOTH
-            steps[n_steps, 0], steps[n_steps, 1], steps[n_steps, 2] = p, b, c
-            reached[p] = reached[p + 1] = max(reached[p], reached[p + 1]) + cost
-            n_steps, count, depth, quiet = n_steps + 1, count + cost, max(depth, reached[p]), 0
-        first_bond = 1 - first_bond
-    return n_steps, count, depth
-
-
-@kernel
-def _best_steps(order: Array, native: int, trial: Array, best: Array) -> int:
-    """Sort from either end of the circuit, starting on even or odd bonds, and keep the cheapest."""
-    names, goals = np.empty(len(order), np.int64), np.empty(len(order), np.int64)
-    lowest, n_best = 1 << 62, 0
-    for variant in range(4):
-        backward = variant >= 2
-        for place in range(len(order)):
-            names[place] = order[place] if backward else place
-            goals[place if backward else order[place]] = place // 2
-        n_steps, count, depth = _sort(names, goals, variant % 2, trial)
-        cost = (count if native == CZ else 2 * n_steps) + depth
-        if cost < lowest:
-            lowest, n_best = cost, n_steps
-            for i in range(n_steps):
-                j, up = (n_steps - 1 - i, 2) if backward else (i, 1)
-                best[i, 0], best[i, 1], best[i, 2] = trial[j, 0], trial[j, up], trial[j, 3 - up]
-    return n_best
-
-
-@kernel
 def _write(
     orders: Array,
     signs: Array,
@@ -158,7 +107,7 @@ def _write(
 ) -> None:
     """Write rows (qubit, qubit, Clifford), where Clifford 0, the identity, marks an entangler."""
     n, size = orders.shape[1] // 2, 0
-    trial, steps = np.empty((n * n, 3), np.int64), np.empty((n * n, 3), np.int64)
+    trial, steps = np.empty((2 * n * n, 3), np.int64), np.empty((2 * n * n, 3), np.int64)
     names, negated = np.empty(2 * n, np.int64), np.empty(2 * n, np.int64)
     waiting = np.empty(n, np.int64)
 
@@ -167,7 +116,7 @@ def _write(
         names[i], names[j] = names[j], names[i]
 
     def bring(name: int, place: int) -> None:
-        if name != _BOTH and names[place] != name:
+        if name != BOTH and names[place] != name:
             turn(place & ~1, place | 1)
             waiting[place // 2] = products[_S, waiting[place // 2]]
 
@@ -175,8 +124,8 @@ def _write(
         start = size
         for place in range(2 * n):
             names[place], negated[place], waiting[place // 2] = place, 0, 0
-        for step in range(_best_steps(orders[row], native, trial, steps)):
-            p, both = steps[step, 0], int(steps[step, 1] == _BOTH)
+        for step in range(cheapest_steps(orders[row], 1 if native == CZ else 2, trial, steps)):
+            p, both = steps[step, 0], int(steps[step, 1] == BOTH)
             bring(steps[step, 1], 2 * p + 1)
             bring(steps[step, 2], 2 * p + 2)
             turn(2 * p + 1, 2 * p + 2)
