@@ -218,6 +218,12 @@ def test_batches_and_their_fixed_layout(rng, gates, orbital):
     assert len(batch[0]) == 0
 
 
+def test_empty_batches():
+    assert len(compile_gaussians(np.zeros((0, 4, 4)))) == 0
+    assert len(compile_orbital_rotations(np.zeros((0, 4, 4)), gates="sqrt-iswap")) == 0
+    assert len(compile_permutations(np.zeros((0, 4), int))) == 0
+
+
 def assert_prepares(state, gates):
     circuit = compile_gaussian(state, gates=gates)
     values = reference.majorana_values(Statevector(circuit.to_qiskit()).data, [2])

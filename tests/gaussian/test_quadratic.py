@@ -116,6 +116,7 @@ def test_ground_state_of_a_degenerate_sector(sector):
     ("attempt", "message"),
     [
         (lambda: QuadraticHamiltonian([[0, 1], [0, 0]]), "Hermitian, but M − M† reaches 1"),
+        (lambda: QuadraticHamiltonian([[0, 1e-9], [0, 0]]), "Hermitian"),
         (lambda: QuadraticHamiltonian(np.eye(2), np.eye(2)), "antisymmetric"),
         (lambda: QuadraticHamiltonian(np.eye(2), np.zeros((3, 3))), "one shape"),
         (lambda: QuadraticHamiltonian(np.ones((2, 2)), sector=fs.Sector(up=1, down=0)), "lead out"),

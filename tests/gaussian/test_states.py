@@ -99,6 +99,7 @@ def test_slater_determinants_against_ffsim():
     vector = ffsim.slater_determinant(4, ([0, 1, 2], [0]), (up, down))
     embedded = ffsim.qiskit.ffsim_vec_to_qiskit_vec(vector, 4, (3, 1))
     assert state.fidelity(embedded) == pytest.approx(1)
+    assert GaussianState.from_orbitals(state.to_orbitals()).fidelity(state) == pytest.approx(1)
     one, two = ffsim.rdms(vector, 4, (3, 1), rank=2)
     np.testing.assert_allclose(state.rdm(1), block_diag(*one), atol=1e-12)
     np.testing.assert_allclose(state.rdm(2)[:4, 4:, :4, 4:], two[1].swapaxes(1, 2), atol=1e-12)
@@ -138,6 +139,7 @@ def test_the_nearest_state(rng):
         (lambda: pure(1, 0).fidelity([1, 1]), "norm 1"),
         (lambda: pure(2, 0).probability([0, 2]), "0 or 1"),
         (lambda: pure(2, 0).reduced([2]), "at most 1"),
+        (lambda: pure(3, 0).to_orbitals(), "no Slater determinant"),
         (lambda: pure(60, 0).to_vector(), "memory"),
         (lambda: pfaffian(np.ones((2, 2))), "antisymmetric"),
     ],

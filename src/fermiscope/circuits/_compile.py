@@ -37,7 +37,7 @@ def compile_gaussian(
     | `design` | For | Two-qubit gates, at most |
     |---|---|---|
     | "auto" | anything | the fewest of the next three |
-    | "permutation" | signed permutations | about n²/2 on average |
+    | "permutation" | signed permutations | n(n−1); about n²/3 CZ on average |
     | "orbital" | rotations of orbitals | n(n−1), or n(n/2−1) if they keep spin |
     | "blocks" | any Q | n(n−1), in depth 2n |
     | "givens" | any Q, as a baseline | 2n(n−1), in depth 4n |
@@ -50,7 +50,8 @@ def compile_gaussian(
             )
         return prepare(target, native)
     unitary = target if isinstance(target, GaussianUnitary) else GaussianUnitary(target)  # type: ignore[arg-type]
-    stack, found = unitary.matrix[None], []
+    stack = unitary.matrix[None]
+    found: list[Circuit] = []
     if design in ("auto", "permutation") and (parts := permutation_part(stack[0])):
         found += compile_permutations(parts[0][None], parts[1][None], gates=gates)
     if design in ("auto", "orbital") and (orbitals := orbital_part(stack)) is not None:

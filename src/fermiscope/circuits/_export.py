@@ -105,9 +105,9 @@ def to_qasm(circuit: Circuit, version: int, measure: bool) -> str:
     n = circuit.n_qubits
     parts = [_QASM_HEADS[version], _SQRT_ISWAP_QASM * (SQRT_ISWAP in circuit.kinds)]
     if version == 3:
-        parts += [f"qubit[{n}] q;\n", f"bit[{n}] c;\n" * measure]
+        parts += [f"qubit[{n}] q;\n", f"bit[{n}] c;\n" * bool(measure)]
     else:
-        parts += [f"qreg q[{n}];\n", f"creg c[{n}];\n" * measure]
+        parts += [f"qreg q[{n}];\n", f"creg c[{n}];\n" * bool(measure)]
     parts += [_qasm_line(gate, version) for gate in circuit]
     if measure:
         line = "c[{0}] = measure q[{0}];\n" if version == 3 else "measure q[{0}] -> c[{0}];\n"

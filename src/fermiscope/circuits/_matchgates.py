@@ -90,12 +90,12 @@ def _two_sqrt_iswap(a: Array, b: Array) -> Array:
     t = 2 * np.arctan2(np.sqrt(2 * np.sin((a + b) / 2) * np.sin((a - b) / 2)), np.sqrt(overlap))
     g = 2 * np.arctan2(np.sqrt(drop_b * (1 + cos_a)), np.sqrt(cos_a * cos_b))
     half = np.angle(np.exp(1j * g) + overlap) / 2
-    # These two turns of the first qubit make its block diag(cos a, cos b), as the core's is.
-    first, last = -half + np.pi / 2, -half + np.pi / 2
+    # On both sides of the first qubit, this makes its block the core's, diag(cos a, cos b).
+    outer = np.pi / 2 - half
 
     root = _turn(0, 2, np.array([-np.pi / 4])) @ _turn(1, 3, np.array([-np.pi / 4]))
-    whole = _turn(0, 1, last) @ root @ _turn(0, 1, g + np.pi) @ _turn(3, 4, t) @ root
-    whole = whole @ _turn(0, 1, first)
+    whole = _turn(0, 1, outer) @ root @ _turn(0, 1, g + np.pi) @ _turn(3, 4, t) @ root
+    whole = whole @ _turn(0, 1, outer)
     x = _unit_vectors(-whole[:, 0, 2:], np.zeros((len(a), 3)))
     y = _unit_vectors(-whole[:, 1, 2:], x)
     right = np.stack([x, y, np.cross(x, y)], axis=1)
@@ -104,9 +104,9 @@ def _two_sqrt_iswap(a: Array, b: Array) -> Array:
     left = (whole @ core.mT)[:, 2:, 2:]
     return np.array(
         [
-            [su2.rotation(su2.Z, first), su2.from_space_rotations(right.mT)],
+            [su2.rotation(su2.Z, outer), su2.from_space_rotations(right.mT)],
             [su2.rotation(su2.Z, g + np.pi), su2.rotation(su2.X, t)],
-            [su2.rotation(su2.Z, last), su2.from_space_rotations(left.mT)],
+            [su2.rotation(su2.Z, outer), su2.from_space_rotations(left.mT)],
         ]
     )
 

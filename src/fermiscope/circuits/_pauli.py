@@ -1,14 +1,12 @@
 """Rotations about Pauli words."""
 
-from collections.abc import Iterable
-
 import numpy as np
 
 from fermiscope._support.checks import Array, finite_array, whole_number
 from fermiscope._support.errors import FermiscopeError
 from fermiscope.circuits._circuit import Circuit
 from fermiscope.circuits._gates import CX, FIXED_GATES, MAX_QUBITS, U, gate_set
-from fermiscope.operators._sums import _pauli_factors
+from fermiscope.operators._sums import Terms, _pairs, _pauli_factors
 
 _TO_Z = {1: (FIXED_GATES["h"], FIXED_GATES["h"]), 3: (FIXED_GATES["sx"], FIXED_GATES["sxdg"])}
 """By x + 2z: the angles of the gate that takes X or Y to Z, and of its inverse."""
@@ -16,16 +14,14 @@ _TO_Z = {1: (FIXED_GATES["h"], FIXED_GATES["h"]), 3: (FIXED_GATES["sx"], FIXED_G
 _NO_ANGLES = (0.0, 0.0, 0.0)
 
 
-def compile_pauli_rotations(
-    rotations: Iterable[tuple[str, float]], *, n_qubits: int, gates: str = "cz"
-) -> Circuit:
+def compile_pauli_rotations(rotations: Terms[str], *, n_qubits: int, gates: str = "cz") -> Circuit:
     """exp(−i t P) for each (P, t) in turn, as in `[("X0 Z3", 0.1), ("IYYI", -0.4)]`.
 
     Entanglers join each qubit of a word to the word's next, neighbours or not. Where consecutive
     words start alike, the gates that would undo each other are left out.
     """
     n_qubits = whole_number("n_qubits", n_qubits, least=1, most=MAX_QUBITS)
-    pairs = list(rotations)
+    pairs = _pairs(rotations)
     x, z = np.zeros((2, len(pairs), n_qubits), bool)
     for row, (label, _) in enumerate(pairs):
         for qubit, letter in _pauli_factors(label).items():

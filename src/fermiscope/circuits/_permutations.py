@@ -63,7 +63,7 @@ def shorten_permutations(order: ArrayLike, signs: ArrayLike | None = None) -> tu
     rows, factors = checked_permutations(order, signs)
     midpoints = rows[:, ::2].astype(np.int64) // 2 + rows[:, 1::2] // 2
     pairs = np.argsort(midpoints, axis=1, kind="stable")
-    places = (2 * pairs[..., None] + [0, 1]).reshape(rows.shape)
+    places: Array = (2 * pairs[..., None] + np.arange(2)).reshape(rows.shape)
     return np.take_along_axis(rows, places, 1), np.take_along_axis(factors, places, 1)
 
 
@@ -74,14 +74,11 @@ def _tables(native: int) -> tuple[Array, Array, Array]:
     The moves are exp(−iπ XX/4) and exp(−iπ(XX + YY)/4). A middle layer of −1 means one entangler.
     """
     one, root_x, s = su2.IDENTITY, su2.rotation(su2.X, np.pi / 2), su2.rotation(su2.Z, np.pi / 2)
-    tilts = np.array(
-        [one, su2.X, *su2.product(su2.rotation(su2.Z, np.arange(4) * np.pi / 2), root_x)]
-    )
-    group = su2.product(tilts[:, None], su2.rotation(su2.Z, np.arange(4) * np.pi / 2)).reshape(
-        24, 2
-    )
+    powers_of_s = su2.rotation(su2.Z, np.arange(4) * np.pi / 2)
+    tilts = np.array([one, su2.X, *su2.product(powers_of_s, root_x)])  # Z to each of six axes.
+    group = su2.product(tilts[:, None], powers_of_s).reshape(24, 2)
 
-    def index(gates: ArrayLike) -> Array:
+    def index(gates: Array | list) -> Array:
         return np.abs((np.asarray(gates) @ group.conj().T).real).argmax(axis=-1)
 
     if native == CZ:

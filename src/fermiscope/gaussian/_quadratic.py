@@ -86,9 +86,10 @@ class QuadraticHamiltonian:
         """From any Hamiltonian whose terms have two Majoranas, or none."""
         terms = as_hamiltonian(operator).to_majorana()
         if (wrong := ~np.isin(terms.degrees, (0, 2))).any():
+            label = terms.label(int(wrong.argmax()))
             raise FermiscopeError(
-                f"This Hamiltonian is not quadratic: it has the term {terms.label(wrong.argmax())}."
-                " For its best Gaussian state, use hartree_fock or hartree_fock_bogoliubov."
+                f"This Hamiltonian is not quadratic: it has the term {label}. For its best "
+                "Gaussian state, use hartree_fock or hartree_fock_bogoliubov."
             )
         upper, chosen = np.zeros((2 * terms.n_modes,) * 2), terms.degrees == 2
         rows, columns = terms.indices()[chosen].reshape(-1, 2).T

@@ -180,6 +180,16 @@ class GaussianState:
         block_network(self._normal_form[0][None]).apply(amplitudes)
         return amplitudes
 
+    def to_orbitals(self) -> Array:
+        """The filled orbitals of a Slater determinant, as the columns of `from_orbitals`."""
+        occupations, orbitals = np.linalg.eigh(self.rdm(1).T)
+        if (defect := np.minimum(occupations, 1 - occupations).max()) > TOLERANCE:
+            raise FermiscopeError(
+                f"This state is no Slater determinant: a natural occupation is {defect:.3g} from "
+                "0 or 1. Its natural orbitals are the eigenvectors of rdm(1).T."
+            )
+        return orbitals[:, occupations > 0.5]
+
     def _require_pure(self, wanted: str) -> None:
         if not self.is_pure:
             raise FermiscopeError(
