@@ -252,6 +252,13 @@ def test_preparation_of_awkward_states(gates, q):
     assert_prepares(GaussianUnitary(q).apply(vacuum), gates)
 
 
+def test_a_state_of_majorana_pairs_takes_one_cz_for_each_exchange():
+    shift = GaussianUnitary.from_permutation(np.roll(np.arange(12), 1))
+    kitaev = shift.apply(GaussianState.from_occupations([0, 1, 1, 0, 1, 0]))
+    assert assert_prepares(kitaev, "cz").two_qubit_count == 5
+    assert_prepares(kitaev, "sqrt-iswap")
+
+
 @pytest.mark.parametrize("strength", [1e-3, 1e-8, 1e-12])
 def test_weak_entanglement_is_prepared_exactly(rng, strength):
     a, start = rng.normal(size=(12, 12)), GaussianState.from_occupations([1, 0, 0, 1, 0, 0])

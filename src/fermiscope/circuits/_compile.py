@@ -10,9 +10,10 @@ from fermiscope.circuits._batch import CircuitBatch
 from fermiscope.circuits._circuit import Circuit
 from fermiscope.circuits._gates import U, gate_set
 from fermiscope.circuits._matchgates import lower
-from fermiscope.circuits._permutations import compile_permutations
+from fermiscope.circuits._permutations import compile_permutations, shorten_permutations
 from fermiscope.circuits._preparation import prepare
 from fermiscope.gaussian._matrices import (
+    NEGLIGIBLE,
     orbital_part,
     orthonormal,
     permutation_part,
@@ -48,7 +49,7 @@ def compile_gaussian(
             raise FermiscopeError(
                 f'The design "{design}" is for unitaries. Leave it out for a state.'
             )
-        return prepare(target, native)
+        return _shortest([*_prepare_matching(target, gates), prepare(target, native)])
     unitary = target if isinstance(target, GaussianUnitary) else GaussianUnitary(target)  # type: ignore[arg-type]
     stack = unitary.matrix[None]
     found: list[Circuit] = []
@@ -63,9 +64,22 @@ def compile_gaussian(
             f'The design "{design}" needs a matrix that {_NEEDS[design]}, which this one is not. '
             "Leave design out."
         )
+    return _shortest(found)
+
+
+def _shortest(found: list[Circuit]) -> Circuit:
     if len(found) == 1:
         return found[0]
     return min(found, key=lambda circuit: (circuit.two_qubit_count, circuit.two_qubit_depth))
+
+
+def _prepare_matching(state: GaussianState, gates: str) -> list[Circuit]:
+    """If the state pairs up the Majoranas, the circuit that measures those pairs, run backward."""
+    pairs = np.argwhere(state.covariance > 1 - NEGLIGIBLE)
+    if not len(pairs) == state.n_modes == np.count_nonzero(state.covariance > NEGLIGIBLE):
+        return []
+    settings = shorten_permutations(pairs.reshape(1, -1))
+    return [compile_permutations(*settings, gates=gates)[0].inverse()]
 
 
 def compile_gaussians(matrices: ArrayLike, *, gates: str = "cz") -> CircuitBatch:
