@@ -14,7 +14,7 @@ NOISE = fs.noise.Readout([0.01, 0.04, 0.02, 0.0, 0.06, 0.03], [0.08, 0.02, 0.05,
 
 
 def damped_energy(hamiltonian, vector):
-    """The mean of the raw estimate: each term times the mean contrast of the qubits that read it."""
+    """The mean raw estimate: each term times the mean contrast of the qubits that read it."""
     contrast = 1 - np.add(NOISE.p01, NOISE.p10)
     factors = [[1, f.mean(), (f.sum() ** 2 - f @ f) / 6] for f in contrast.reshape(2, 3)]
     total = 0

@@ -163,3 +163,10 @@ def test_a_factor_above_one_warns_of_the_sector(rng):
 def test_a_mitigation_that_does_not_apply_is_refused(options, message):
     with pytest.raises(fs.FermiscopeError, match=message):
         fs.estimate(measured(np.array([1, 0]), shots=10), **options)
+
+
+def test_a_gaussian_state_is_learned_from_shots(rng):
+    vector, covariance = dense.random_gaussian(rng, 5)
+    result = fs.estimate(measured(vector, shots=50_000))
+    dense.assert_within_errors(result.covariance(), covariance)
+    assert abs(np.vdot(result.gaussian_state(pure=True).to_vector(), vector)) > 0.999

@@ -30,7 +30,6 @@ def estimate(
     """Turn an experiment's shots into an energy and RDMs."""
     from fermiscope._formats._folder import Experiment
     from fermiscope._simulate._ground_state import ground_energy
-    from fermiscope.operators._operator import as_operator
 
     estimating.check()
     experiment = Experiment(folder)
@@ -43,9 +42,8 @@ def estimate(
             )
         operator = experiment.hamiltonian
     else:
-        operator, title = reading.hamiltonian(hamiltonian), f"{title}, {hamiltonian.name}"
-        with naming(hamiltonian):
-            as_operator(operator, n_modes=plan.n_modes)
+        operator = reading.hamiltonian(hamiltonian, n_modes=plan.n_modes)
+        title = f"{title}, {hamiltonian.name}"
     data, exact = experiment.read(skip_damaged=skip_damaged), None
     if estimating.report and operator is not None and plan.n_modes <= _EXACT_UP_TO:
         exact = ground_energy(operator, sector=plan.sector)

@@ -11,6 +11,7 @@ import numpy as np
 from fermiscope._estimate._estimator import Estimator
 from fermiscope._estimate._uncertain import Estimate, Linearized
 from fermiscope._support.checks import Array, whole_number
+from fermiscope.gaussian import GaussianState
 from fermiscope.operators._molecular import MolecularHamiltonian
 from fermiscope.operators._operator import Operator, as_operator
 from fermiscope.operators._rdms import full_tensor, require_rdm_memory
@@ -85,6 +86,10 @@ class Result:
             upper.stderr,
         )
         return Estimate(value - value.T, stderr + stderr.T)
+
+    def gaussian_state(self, *, pure: bool = False) -> GaussianState:
+        """The Gaussian state whose covariance matrix is nearest to the estimated one."""
+        return GaussianState.nearest(self.covariance().value, pure=pure)
 
     def natural_occupations(self) -> Estimate:
         """The eigenvalues of the 1-RDM, largest first.

@@ -29,7 +29,10 @@ from fermiscope.operators._rdms import ascending_tuples
 from fermiscope.operators._sums import monomial_label
 from fermiscope.plans._shots import Shots
 
-TALLIERS = {"permutation": "_estimate._permutation_tally:PermutationTallier"}
+TALLIERS = {
+    "permutation": "_estimate._permutation_tally:PermutationTallier",
+    "pauli": "_estimate._pauli_tally:PauliTallier",
+}
 """For each kind of setting."""
 
 _MOST_CONTROL_TERMS = 2**20

@@ -8,17 +8,15 @@ from fermiscope._simulate._runs import Runs, Sampler
 from fermiscope._support.checks import Array
 from fermiscope._support.kernels import kernel
 from fermiscope._support.streams import random_uniform, random_word
+from fermiscope.gaussian._matrices import product_covariance
 from fermiscope.gaussian._state import GaussianState
 from fermiscope.plans._permutations import Permutations
 from fermiscope.plans._plan import Plan
-
-
-def vacuum_covariance(n_modes: int) -> Array:
-    return np.kron(np.eye(n_modes), [[0.0, 1.0], [-1.0, 0.0]])
+from fermiscope.plans._rotations import Rotations
 
 
 def with_ancillas(state: GaussianState, n_qubits: int) -> Array:
-    covariance = vacuum_covariance(n_qubits)
+    covariance = product_covariance(np.ones(n_qubits))
     covariance[: 2 * state.n_modes, : 2 * state.n_modes] = state.covariance
     return covariance
 
@@ -33,6 +31,30 @@ def permutation_sampler(state: GaussianState, plan: Plan) -> Sampler:
         def work(part: Runs) -> None:
             order, signs = settings.order[part.settings], settings.signs[part.settings]
             sample_covariances(covariances, order, signs, *part, key, bits)
+
+        runs.in_threads(work)
+        return bits
+
+    return sample
+
+
+def rotation_sampler(state: GaussianState, plan: Plan) -> Sampler:
+    settings, covariance = plan.settings, with_ancillas(state, plan.n_qubits)
+    assert isinstance(settings, Rotations)
+    size = len(covariance)
+    at_once = max(1, 2**18 // size**2)
+    unmoved = Permutations(np.tile(np.arange(size), (at_once, 1)), np.ones((at_once, size), int))
+    order, signs = unmoved.order.copy(), unmoved.signs.copy()
+
+    def sample(runs: Runs, key: np.uint64) -> Array:
+        bits = runs.empty_bits(plan.n_qubits)
+
+        def work(part: Runs) -> None:
+            for start in range(0, len(part.settings), at_once):
+                some = Runs(*(array[start : start + at_once] for array in part))
+                matrices = settings.matrices(some.settings)
+                rotated = matrices @ covariance @ matrices.swapaxes(1, 2)
+                sample_covariances(rotated, order, signs, *some, key, bits)
 
         runs.in_threads(work)
         return bits

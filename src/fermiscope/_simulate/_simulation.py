@@ -9,8 +9,8 @@ from functools import cached_property
 
 import numpy as np
 
-from fermiscope._simulate._covariance import vacuum_covariance
 from fermiscope._simulate._runs import Runs, Sampler, chunks
+from fermiscope._simulate._state_vector import StateVector
 from fermiscope._simulate._states import State, as_state
 from fermiscope._support.checks import Array
 from fermiscope._support.errors import FermiscopeError
@@ -27,6 +27,9 @@ from fermiscope.plans._shots import Batch, Shots
 SAMPLERS = {
     ("StateVector", "permutation"): "_simulate._commuting:permutation_sampler",
     ("StateVector", "pauli"): "_simulate._commuting:pauli_sampler",
+    ("StateVector", "rotation"): "_simulate._evolved:circuit_sampler",
+    ("StateVector", "circuit"): "_simulate._evolved:circuit_sampler",
+    ("GaussianState", "rotation"): "_simulate._covariance:rotation_sampler",
     ("GaussianState", "permutation"): "_simulate._covariance:permutation_sampler",
 }
 """For a type of state and a kind of setting, the function of (state, plan) that gives a Sampler."""
@@ -113,7 +116,7 @@ class Simulation:
     @cached_property
     def _calibration_sampler(self) -> Sampler:
         assert self.plan.calibration is not None
-        vacuum = GaussianState(vacuum_covariance(self.plan.n_modes))
+        vacuum = GaussianState.from_occupations(np.zeros(self.plan.n_modes, int))
         return sampler_for(vacuum, self.plan.calibration)
 
 
@@ -121,6 +124,8 @@ def sampler_for(state: State, plan: Plan) -> Sampler:
     for base in type(state).__mro__:
         if entry := SAMPLERS.get((base.__name__, plan.settings.kind)):
             return load(entry)(state, plan)
+    if isinstance(state, GaussianState) and state.is_pure:
+        return sampler_for(StateVector(state.to_vector()), plan)
     raise FermiscopeError(
         f"A {type(state).__name__} cannot be simulated under the settings of {plan.method}. "
         "Use a StateVector."

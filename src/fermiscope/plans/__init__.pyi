@@ -1,1 +1,17 @@
+from ._basis_rotation import basis_rotation as basis_rotation
+from ._biased_pauli import biased_pauli as biased_pauli
+from ._commuting import commuting as commuting
+from ._cover import cover as cover
+from ._derandomized_pauli import derandomized_pauli as derandomized_pauli
+from ._haar import haar as haar
+from ._majorana_partition import majorana_partition as majorana_partition
 from ._matchgate import matchgate as matchgate
+from ._orbital import orbital as orbital
+from ._pauli import pauli as pauli
+from ._qubitwise import qubitwise as qubitwise
+from ._swap_network import swap_network as swap_network
+from ._swap_pauli import swap_pauli as swap_pauli
+from ._symmetrized_pauli import symmetrized_pauli as symmetrized_pauli
+from ._tailored import tailored as tailored
+from ._termwise import termwise as termwise
+from ._unitary_partition import unitary_partition as unitary_partition

@@ -3,12 +3,19 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from fermiscope._support.checks import Array, read_only, set_fields
 from fermiscope._support.errors import FermiscopeError
 from fermiscope.plans._settings import Settings
+
+_TO_Z = np.array([[np.pi / 2, 0, np.pi], [np.pi / 2, 0, np.pi / 2]])
+"""The angles of H, and of H S†, which take X and Y to Z."""
+
+if TYPE_CHECKING:
+    from fermiscope.circuits import CircuitBatch
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -36,3 +43,12 @@ class PauliBases(Settings):
 
     def __len__(self) -> int:
         return len(self.bases)
+
+    def circuits(self, rows: Array, gates: str) -> CircuitBatch:
+        from fermiscope.circuits import CircuitBatch
+
+        bases = self.bases[rows]
+        owners, qubits = np.nonzero(bases != 2)
+        starts = np.searchsorted(owners, np.arange(len(bases) + 1))
+        pairs, angles = np.column_stack([qubits, qubits]), _TO_Z[bases[owners, qubits]]
+        return CircuitBatch(self.n_qubits, np.zeros(len(qubits), int), pairs, angles, starts)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -13,6 +14,9 @@ from fermiscope._support.kernels import in_threads, kernel
 from fermiscope._support.limits import require_memory
 from fermiscope._support.streams import random_word
 from fermiscope.plans._settings import Settings
+
+if TYPE_CHECKING:
+    from fermiscope.circuits import CircuitBatch
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -49,6 +53,11 @@ class Permutations(Settings):
 
     def __len__(self) -> int:
         return len(self.order)
+
+    def circuits(self, rows: Array, gates: str) -> CircuitBatch:
+        from fermiscope.circuits import compile_permutations
+
+        return compile_permutations(self.order[rows], self.signs[rows], gates=gates)
 
     def matrix(self, setting: int) -> Array:
         """Q, of shape (2n, 2n)."""

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import hashlib
+import itertools
 import json
-from collections.abc import Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import KW_ONLY, dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -18,6 +19,9 @@ from fermiscope._support.limits import MAX_SHOTS
 from fermiscope.operators._sector import Sector, checked_sector
 from fermiscope.plans._score import Score
 from fermiscope.plans._settings import Settings, settings_from_arrays
+
+if TYPE_CHECKING:
+    from fermiscope.circuits import Circuit
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -101,6 +105,27 @@ class Plan:
     def shots(self) -> int:
         """The total, calibration included."""
         return int(self.allocation.sum())
+
+    def circuit(self, setting: int, *, gates: str = "cz") -> Circuit:
+        """What to append to the preparation before every qubit is read.
+
+        A calibration setting, numbered from `len(plan.settings)`, is run with no preparation.
+        """
+        return next(self.circuits([setting], gates=gates))
+
+    def circuits(
+        self, settings: Iterable[int] | None = None, *, gates: str = "cz"
+    ) -> Iterator[Circuit]:
+        """The `circuit` of each of `settings`, or of all. They are compiled many at a time."""
+        last, edge = self.n_settings - 1, len(self.settings)
+        asked = range(last + 1) if settings is None else settings
+        numbers = (whole_number("setting", setting, most=last) for setting in asked)
+        for is_calibration, run in itertools.groupby(numbers, lambda setting: setting >= edge):
+            while rows := list(itertools.islice(run, max(1, 2**17 // self.n_qubits**2))):
+                if is_calibration and self.calibration is not None:
+                    yield from self.calibration.settings.circuits(np.array(rows) - edge, gates)
+                else:
+                    yield from self.settings.circuits(np.array(rows), gates)
 
     @cached_property
     def hash(self) -> str:

@@ -5,13 +5,18 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
-from typing import ClassVar, Self
+from typing import TYPE_CHECKING, ClassVar, Self
 
 from fermiscope._support.checks import Array
 from fermiscope._support.tables import load
 
+if TYPE_CHECKING:
+    from fermiscope.circuits import CircuitBatch
+
 KINDS = {
     "permutation": "plans._permutations:Permutations",
+    "rotation": "plans._rotations:Rotations",
+    "circuit": "plans._gate_lists:GateLists",
     "pauli": "plans._pauli_bases:PauliBases",
 }
 
@@ -28,6 +33,10 @@ class Settings(ABC):
 
     @abstractmethod
     def __len__(self) -> int: ...
+
+    @abstractmethod
+    def circuits(self, rows: Array, gates: str) -> CircuitBatch:
+        """Those of some settings, with "cz" or "sqrt-iswap" as the two-qubit gate."""
 
     def arrays(self) -> dict[str, Array]:
         stored = {field.name: getattr(self, field.name) for field in fields(self)}
