@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
-from fermiscope.plans._shots import Shots
 
 import fermiscope as fs
 from fermiscope import sync
+from fermiscope.plans._shots import Shots
 
 
 def relaxation_of(group="SO", n=3, m=4, **options):

@@ -5,6 +5,7 @@ import pytest
 from scipy import sparse
 from scipy.linalg import expm
 from scipy.spatial.transform import Rotation
+from scipy.stats import special_ortho_group
 
 import fermiscope as fs
 from fermiscope import sync
@@ -191,3 +192,14 @@ def test_the_start_is_good_along_the_whole_of_a_long_graph(rng):
     errors = Rotation.from_rotvec(0.25 * rng.normal(size=(len(edges), 3))).as_matrix()
     problem = sync.Problem(edges, truth[edges[:, 0]] @ errors @ truth[edges[:, 1]].mT)
     assert problem.cost(Laplacian(problem).spectral_start()) < problem.cost(truth)
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_uneven_weights_do_not_spoil_a_noiseless_instance(rng, method):
+    truth, edges = special_ortho_group.rvs(4, 3, random_state=rng), np.array([(0, 1), (1, 2)])
+    measured = truth[edges[:, 0]] @ truth[edges[:, 1]].mT
+    for weights in ([1, 3], [20, 1], [1, 20]):
+        solution = sync.solve(
+            sync.synchronization(edges, measured, weights=weights), method=method, trials=5
+        )
+        np.testing.assert_allclose(solution.rotations, truth @ truth[0].T, atol=1e-9)

@@ -42,13 +42,14 @@ def sync(
     as_json: AsJson = False,
 ) -> None:
     """Find the rotations of a pose graph, and prove them optimal."""
-    import fermiscope as fs
+    from fermiscope._formats._g2o import read_g2o
+    from fermiscope.sync import solve
 
     _require_output(out, _TABLES, path)
     _require_output(plot, _PICTURES, path)
-    problem = fs.read_g2o(path, weights=weights)
+    problem = read_g2o(path, weights=weights)
     with naming(path):
-        solution = fs.sync.solve(problem, method=method, seed=seed)
+        solution = solve(problem, method=method, seed=seed)
     degrees = _misfit_degrees(solution)
     largest = (-solution.residuals).argsort(kind="stable")[:worst]
     edges = problem.edges

@@ -195,11 +195,10 @@ def _node(text: Text, word: str, line: int) -> int:
     return text.integer(word, line)
 
 
-def _require(text: Text, lines: list[int], is_good: Array, message: str) -> None:
-    if not is_good.all():
-        count = np.count_nonzero(~is_good)
+def _require(text: Text, lines: list[int], is_good: Array | np.bool_, message: str) -> None:
+    if count := np.count_nonzero(~is_good):
         more = f" {count:,} edges have this fault." if count > 1 else ""
-        raise text.error(message + more, lines[is_good.argmin()])
+        raise text.error(message + more, lines[int(is_good.argmin())])
 
 
 def _rotations(text: Text, lines: list[int], table: Array, layout: _Layout) -> Array:
@@ -248,7 +247,8 @@ def _precisions(text: Text, lines: list[int], table: Array, tag: str) -> Array:
     is_valid = values[:, 0] >= -1e-12 * np.abs(values[:, -1])
     _require(text, lines, is_valid, f"{fault} has a negative eigenvalue. {remedy}")
     if (is_singular := values[:, 0] <= 1e-15 * values[:, -1]).any():
-        _require(text, lines, ~is_singular | ~is_singular.all(), f"{fault} is singular. {remedy}")
+        if is_singular.all():
+            raise text.error(f"{fault} is singular, on every edge. {remedy}", lines[0])
         warn(
             f"{text.name}, line {lines[is_singular.argmax()]}: {fault} is singular, so the edge "
             f"has no weight ({is_singular.sum():,} in all)."

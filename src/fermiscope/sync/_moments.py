@@ -63,7 +63,11 @@ def _term_by_term(encoding: Encoding, source: Any, rounding: str) -> Array:
     terms: list[Term]
     if rounding == "gram":
         local = [encoding.coupling(unit / n) for unit in units]
-        terms = [(pair, operator) for pair in zip(u, v, strict=True) for operator in local]
+        terms = [
+            (pair, operator)
+            for pair in zip(u.tolist(), v.tolist(), strict=True)
+            for operator in local
+        ]
     else:
         terms = [((node,), encoding.field(unit)) for node in range(m) for unit in units]
     operators = (encoding.whole([term]) for term in terms)

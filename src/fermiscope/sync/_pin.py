@@ -22,7 +22,7 @@ def vertex_operators(dimension: int, *, group: str = "SO") -> tuple[tuple[PauliS
 
 @cache
 def _operators(n: int, group: str) -> tuple[tuple[PauliSum, ...], ...]:
-    majoranas = [MajoranaSum.from_terms({(mu,): 1}, n_modes=n).to_pauli() for mu in range(2 * n)]
+    majoranas = [MajoranaSum.from_terms([((mu,), 1)], n_modes=n).to_pauli() for mu in range(2 * n)]
     table = [[1j * majoranas[2 * i + 1] * majoranas[2 * j] for j in range(n)] for i in range(n)]
     return tuple(tuple(map(_project_even, row) if group == "SO" else row) for row in table)
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -204,11 +205,11 @@ def for_each_edge(name: str, value: ArrayLike, n_edges: int) -> Array:
 
 
 def _number_nodes(
-    edges: object, nodes: Sequence[Hashable] | None
+    edges: Any, nodes: Sequence[Hashable] | None
 ) -> tuple[tuple[Hashable, ...], Array]:
     try:
         pairs = edges.tolist() if isinstance(edges, np.ndarray) else edges
-        names = [name for u, v in pairs for name in (u, v)]  # type: ignore[attr-defined]
+        names = [name for u, v in pairs for name in (u, v)]
         order = tuple(sorted(set(names)) if nodes is None else nodes)
         positions = {name: position for position, name in enumerate(order)}
     except (TypeError, ValueError) as error:

@@ -56,7 +56,7 @@ def _readings(n: int, group: str) -> _Readings:
             np.maximum(basis, word, out=basis)
     choices = np.where(np.array(bases) < 0, 2, bases)
     is_seen = ((choices[:, None, None] == words) | ~support).all(axis=-1)
-    return _Readings(choices, is_seen * signs, 1.0 * support)
+    return _Readings(choices, is_seen * signs, np.asarray(support, float))
 
 
 def _design(n_nodes: int, n_readings: int, rounding: str) -> Array:

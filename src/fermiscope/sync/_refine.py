@@ -43,7 +43,7 @@ class _Model:
         self.laplacian, self.point, self.products = laplacian, point, 0
         self.multipliers, self.gradient = laplacian.multipliers(point)
         self.descent = -self.precondition(self.gradient)
-        self.slope = -np.vdot(self.gradient, self.descent)
+        self.slope = -float(np.vdot(self.gradient, self.descent))
 
     def hessian(self, tangent: Array) -> Array:
         self.products += 1

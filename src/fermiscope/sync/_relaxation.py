@@ -69,8 +69,8 @@ class Relaxation:
             state = Relaxation(self.problem).top_state(field=field, anchor=anchor)
             return StateVector(encoding.from_even(state.amplitudes))
         operator = LocalSum(encoding, self._terms(field, anchor))
-        # A weak field moves the marginals only by about its own size.
-        vector = top_eigenvector(operator, tolerance=1e-13 if field else 1e-10)
+        # Marginals can be as small as the field, and then need more digits.
+        vector = top_eigenvector(operator, tolerance=1e-13 if field or anchor else 1e-10)
         return StateVector(encoding.with_definite_parities(vector))
 
     def anneal(self, start: Solution | ArrayLike, *, time: float = 1.0) -> StateVector:

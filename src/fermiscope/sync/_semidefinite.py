@@ -72,7 +72,7 @@ def semidefinite(problem: Problem, *, hull: bool = False) -> SemidefiniteResult:
     program = cvxpy.Problem(cvxpy.Maximize(_joined(weights).ravel() @ entries), constraints)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", UserWarning)  # A rough solution only loosens the bound.
-        program.solve(solver="SCS", eps_abs=1e-10, eps_rel=1e-10, max_iters=10_000)
+        program.solve(solver="SCS", eps_abs=1e-12, eps_rel=1e-12, max_iters=10_000)
     if gram.value is None:
         raise FermiscopeError(
             f"SCS ended with the status {program.status}. Use the method certified."

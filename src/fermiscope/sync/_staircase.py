@@ -12,6 +12,10 @@ from fermiscope.sync._refine import move_single_nodes, refine
 _MAX_STAIRS = 8
 
 
+def certified(laplacian: Laplacian, rng: np.random.Generator, trials: int) -> tuple[Array, float]:
+    return climb(laplacian, laplacian.spectral_start(), rng)
+
+
 def climb(laplacian: Laplacian, point: Array, rng: np.random.Generator) -> tuple[Array, float]:
     """(best point, bound). Where a local minimum fails its certificate, more columns give a way
     down, and in the end a solution of the semidefinite relaxation.
