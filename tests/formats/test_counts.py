@@ -133,3 +133,35 @@ def test_many_wide_shots(read, rng, form):
 def test_bad_counts_are_refused(read, content, message):
     with pytest.raises(fs.FermiscopeError, match=f"counts.*{message}"):
         read(content)
+
+
+WIDE = fs.plans.matchgate(12, shots=2, settings=2, seed=1)
+LONG = [{f"{i * step % 4096:012b}": 1 + i % 11 for i in range(400)} for step in (3, 5)]
+
+
+@pytest.mark.parametrize("indent", [None, 1])
+@pytest.mark.parametrize(
+    "content",
+    [
+        dict(enumerate(LONG)),
+        {"job": "a", "counts": dict(enumerate(LONG))},
+        LONG,
+        [{"counts": counts, "setting": setting} for setting, counts in enumerate(LONG)],
+    ],
+)
+def test_long_tables_of_counts(read, content, indent):
+    expected = {(str(s), bits): n for s, counts in enumerate(LONG) for bits, n in counts.items()}
+    written = json.dumps(content, indent=indent)
+    assert tallied(read(written, plan=WIDE)) == expected
+    for old, new, message in [
+        ('"000000000011"', '"000000000110"', "twice"),
+        ('"000000000011"', '"000000000012"', "zeros and ones"),
+        ('"000000000011"', '"00000000011"', "11 bits"),
+        ('"000000000011": 2,', '"000000000011": 2', "not valid JSON"),
+        ('"000000000011": 2,', '"000000000011": -2,', "not a count"),
+    ]:
+        with pytest.raises(fs.FermiscopeError, match=message):
+            read(written.replace(old, new), plan=WIDE)
+    for damaged, message in ((written[:-900], "cut short"), (written * 2, "counted twice")):
+        with pytest.raises(fs.FermiscopeError, match=message):
+            read(damaged, plan=WIDE)

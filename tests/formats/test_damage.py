@@ -1,5 +1,6 @@
 """A valid file with random damage gives a result or our own error, and never a NaN."""
 
+import contextlib
 import gzip
 import warnings
 
@@ -90,3 +91,14 @@ def test_random_damage(tmp_path, name):
             assert str(path) in str(error)
 
     check()
+
+
+@pytest.mark.parametrize("name", FILES)
+def test_long_runs_of_one_piece_end(tmp_path, name):
+    """A pattern that backtracks would take minutes on these."""
+    read, content = FILES[name]
+    for place in (0, len(content) // 2, len(content) - 3):
+        for piece in "1 (#,X":
+            (tmp_path / "file").write_text(content[:place] + piece * 50_000 + "?" + content[place:])
+            with contextlib.suppress(fs.FermiscopeError):
+                assert np.isfinite(read(tmp_path / "file")).all()

@@ -59,6 +59,25 @@ def test_a_transcorrelated_file_is_known_by_its_integrals_too(public_data, tmp_p
         fs.read_hamiltonian(tmp_path / "file")
 
 
+@pytest.mark.parametrize(
+    "change",
+    [
+        lambda content: content.replace("&FCI", "$FCI").replace(" /", " $END"),
+        str.lower,
+        lambda content: re.sub("E(?=[+-])", "D", content),
+        lambda content: content.replace("1,1,5,5", "4*1"),
+        lambda content: content.replace("1,1,5,5", "1,1,\n 5,5"),
+        lambda content: content.replace("1,1,5,5", "1,1,15,26"),
+        lambda content: content.replace(" /", " / the integrals follow"),
+    ],
+)
+def test_headers_of_a_molpro_file(public_data, tmp_path, change):
+    content = (public_data / "fcidump/molpro_h2.fcidump").read_text()
+    assert (tmp_path / "file").write_text(change(content)) and change(content) != content
+    energy = fs.ground_energy(fs.read_hamiltonian(tmp_path / "file"))
+    assert energy == pytest.approx(-1.1478131347868379, abs=1e-12)
+
+
 def test_an_open_shell_survives_saving(public_data, tmp_path):
     ham = fs.read_hamiltonian(public_data / "fcidump/molpro_rohf_doublet.fcidump")
     fs.write_fcidump(ham, tmp_path / "file")

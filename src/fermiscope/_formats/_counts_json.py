@@ -1,17 +1,23 @@
-"""Counts as JSON or JSON Lines. Long files are parsed one setting at a time, to save memory."""
+"""Counts as JSON or JSON Lines."""
 
 from __future__ import annotations
 
 import functools
 import json
+import re
 from dataclasses import dataclass, field
 from typing import Any
 
-from fermiscope._formats._json import skip_space, value_at
+import numpy as np
+
+from fermiscope._formats._json import skip_space
+from fermiscope._formats._json_walk import CountTable, Walker
 from fermiscope._formats._outcomes import Outcomes
 from fermiscope._formats._tables import match_roles
 from fermiscope._formats._text import Text, quoted
+from fermiscope._support.limits import require_memory
 
+_NUMBERED_KEY = re.compile(r'\{\s*"[0-9]')
 _NAMES = {
     "setting": "setting settings settingindex settingid circuit circuitindex",
     "bits": "bits bitstring bitstrings outcome outcomes result results state measurement "
@@ -43,45 +49,32 @@ def _keys_by_role(keys: tuple[str, ...]) -> dict[str, list[str]]:
     return {role: [keys[i] for i in places] for role, places in match_roles(keys, ROLES).items()}
 
 
+def _is_counts(value: Any) -> bool:
+    if not isinstance(value, dict) or not value:
+        return isinstance(value, CountTable)
+    key, first = next(iter(value.items()))
+    return key[:1].isdigit() and not isinstance(first, dict | list | CountTable)
+
+
 @dataclass
 class JsonCounts:
     """Places are positions in `text`."""
 
     text: Text
     outcomes: Outcomes
-    _seen: dict[tuple[str, int, int], Any] = field(default_factory=dict)
+    _seen: dict[tuple[str, int], int] = field(default_factory=dict)
 
-    def read(self, position: int) -> None:
-        position = skip_space(self.text, position)
-        while position < len(self.text.content):
-            position = self._read_value(position)
-
-    def _read_value(self, start: int) -> int:
-        """Read the value at `start`, and return where the next thing starts."""
-        text, content = self.text, self.text.content
-        position = skip_space(text, start + 1)
-        if content[start] != "{" or not content[position + 1 : position + 2].isdigit():
-            value, position = value_at(text, start)
-            self._add_value(value, start)
-            return position
-        keys = set()
-        while True:
-            key, position = value_at(text, position)
-            if not isinstance(key, str) or key in keys or not content.startswith(":", position):
-                break
-            keys.add(key)
-            place = skip_space(text, position + 1)
-            value, position = value_at(text, place, check_keys=False)
-            if isinstance(value, dict) and content.count(":", place, position) != len(value):
-                value, _ = value_at(text, place)
-            self._add_member(key, value, place)
-            if content.startswith("}", position):
-                return skip_space(text, position + 1)
-            if not content.startswith(",", position):
-                break
-            position = skip_space(text, position + 1)
-        value_at(text, start)  # The full parser says what is wrong.
-        raise self._unknown(key, position)
+    def read(self, start: int) -> None:
+        content, walker = self.text.content, Walker(self.text, skip_space(self.text, start))
+        # Any other beginning may open one value that spans the file.
+        if walker.position < len(content) and not _NUMBERED_KEY.match(content, walker.position):
+            require_memory(8 * len(content), f"Reading {self.text.name}", "Split the file.")
+        while (place := walker.position) < len(content):
+            if _NUMBERED_KEY.match(content, place):
+                for member in walker.members():
+                    self._add_member(*member)
+            else:
+                self._add_value(walker.value(), place)
 
     def _add_value(self, value: Any, place: int) -> None:
         if isinstance(value, list):
@@ -102,7 +95,7 @@ class JsonCounts:
         self.outcomes.check_notes({role: value[names[0]] for role, names in keys.items()}, place)
         setting = value[keys["setting"][0]]
         bits, counts = ([value[key] for key in keys.get(role, ())] for role in ("bits", "count"))
-        tables = [part for part in counts + bits if isinstance(part, dict)]
+        tables = [part for part in counts + bits if isinstance(part, dict | CountTable)]
         if len(keys["setting"]) > 1 or len(tables) > 1:
             raise self._unknown(value, place)
         if tables:
@@ -123,12 +116,11 @@ class JsonCounts:
             self._add_setting(key, value, place)
         elif roles.keys() & {"plan", "bit_order"}:
             self.outcomes.check_notes(dict.fromkeys(roles, value), place)
-        elif isinstance(value, dict | list):
+        elif isinstance(value, dict | list | CountTable):
             self._add_value(value, place)
 
     def _add_list(self, items: list[Any], place: int) -> None:
-        first = next(iter(items[0]), "") if items and isinstance(items[0], dict) else ""
-        if not first[:1].isdigit() or isinstance(items[0][first], dict | list):
+        if not any(map(_is_counts, items[:10])):
             for item in items:
                 self._add_value(item, place)
             return
@@ -146,20 +138,28 @@ class JsonCounts:
         if isinstance(value, list):
             self.outcomes.add(setting, value, [1] * len(value), place)
             return
+        if isinstance(value, CountTable):
+            settings = np.full(len(value.counts), self.outcomes.checked_setting(setting, place))
+            if self.outcomes.add_arrays(settings, value.digits, value.counts):
+                self._require_new(setting, value.digits.tobytes() + value.counts.tobytes(), place)
+                return
+            value = value.to_dict()
         if not isinstance(value, dict):
             raise self._unknown({str(setting): value}, place)
         self.outcomes.add(setting, value.keys(), value.values(), place)
-        # Chance can repeat a few outcomes exactly, but not many: that is a job saved twice.
         if len(value) >= 8:
-            mark = (str(setting), hash(tuple(value)), hash(str(list(value.values())[:64])))
-            if mark in self._seen:
-                raise self.outcomes.complain(
-                    f"The counts of setting {setting} are those of line "
-                    f"{self.text.line_at(self._seen[mark])} again, and would be counted twice. "
-                    "Remove one copy.",
-                    place,
-                )
-            self._seen[mark] = place
+            self._require_new(setting, repr(value).encode(), place)
+
+    def _require_new(self, setting: Any, counts: bytes, place: int) -> None:
+        """Chance can repeat a few outcomes exactly, but not many: that is a job saved twice."""
+        if (mark := (str(setting), hash(counts))) in self._seen:
+            raise self.outcomes.complain(
+                f"The counts of setting {setting} are those of line "
+                f"{self.text.line_at(self._seen[mark])} again, and would be counted twice. "
+                "Remove one copy.",
+                place,
+            )
+        self._seen[mark] = place
 
     def _unknown(self, value: Any, place: int) -> Exception:
         return self.outcomes.complain(

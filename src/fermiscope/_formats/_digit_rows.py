@@ -29,9 +29,11 @@ class DigitRows:
         if (longest := int((stops - starts).max())) > 15:
             return None
         values = np.zeros(len(starts), np.int64)
-        for power in range(longest):
-            place = stops - 1 - power
-            values += (self.data[place] - ord("0")) * (place >= starts) * np.int64(10**power)
+        lengths, place = stops - starts, stops - longest
+        for remaining in range(longest, 0, -1):
+            values *= 10
+            values += (self.data.take(place) - ord("0")) * (lengths >= remaining)
+            place += 1
         return values
 
     def characters(self, role: str) -> Array | None:
@@ -42,24 +44,29 @@ class DigitRows:
         return sliding_window_view(self.data, int(lengths[0]))[self.starts[role]]
 
 
-def digit_rows(block: str, cells: Callable[[str], Mapping[str, str] | None]) -> DigitRows | None:
+def digit_rows(
+    block: str, cells: Callable[[str], Mapping[str, str] | None], end: str = "\n"
+) -> DigitRows | None:
     """None unless all lines are alike. `cells` is the full parser, which is shown just one line.
 
     That line has a mark in place of each run of digits, which tells where each role stands.
+    `end` stands between lines, and not after the last.
     """
-    if not block.isascii() or len(first := block.partition("\n")[0] + "\n") > 5000:
+    if not block.isascii() or len(first := block[:5001].partition(end)[0]) > 5000:
         return None
     marks = itertools.count(_FIRST_MARK)
-    found = cells(re.sub("[0-9]+", lambda _: str(next(marks)), first[:-1]))
-    gaps = re.split("[0-9]+", first)
+    found = cells(re.sub("[0-9]+", lambda _: str(next(marks)), first))
+    gaps = re.split("[0-9]+", first + end)
     fields = {str(_FIRST_MARK + field): field for field in range(len(gaps) - 1)}
     if not found or not all(word in fields for word in found.values()):
         return None
-    raw = (block if block.endswith("\n") else block + "\n").encode()
+    raw = (block + end).encode()
     skeleton, pattern = raw.translate(None, _DIGITS), "".join(gaps).encode()
     n_lines = len(skeleton) // len(pattern)
     data = np.frombuffer(raw, np.uint8)
-    edges = np.flatnonzero(np.diff(data - np.uint8(ord("0")) < 10, prepend=False))
+    is_digit = np.zeros(len(data) + 1, bool)
+    np.less(data - np.uint8(ord("0")), 10, out=is_digit[1:])
+    edges = np.flatnonzero(is_digit[1:] != is_digit[:-1])
     if skeleton != pattern * n_lines or len(edges) != 2 * len(fields) * n_lines:
         return None
     starts, stops = edges[::2], edges[1::2]

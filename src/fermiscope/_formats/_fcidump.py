@@ -109,7 +109,7 @@ def _n_orbitals(header: Namelist) -> int:
 def _ranks(rows: IntegralLines) -> Array:
     """How many indices of each row are set: 4, 2, 1 or 0."""
     i, j, k, l = used = rows.indices > 0  # noqa: E741
-    rows.refuse((rows.indices < 0).any(axis=0), "The indices {} are out of range. Correct them.")
+    rows.refuse(rows.indices.min(axis=0) < 0, "The indices {} are out of range. Correct them.")
     rows.refuse(
         (k != l) | (k & ~j) | (j & ~i),
         "The indices {} name no integral. Orbitals are numbered from 1, and the forms are "

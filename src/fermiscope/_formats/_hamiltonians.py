@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import replace
 
 from fermiscope._formats import _hdf5
@@ -57,7 +58,7 @@ def read_hamiltonian(
     source = _load(path)
     hamiltonian: Operator
     if isinstance(source, bytes) or has_namelist(source):
-        _refuse_options(path, "holds integrals", for_geometry | for_sums)
+        _refuse_options(path, "holds integrals", for_geometry, for_sums)
         if isinstance(source, bytes):
             hamiltonian = _hdf5.parse_hdf5(str(path), source, sector=sector)
         else:
@@ -83,8 +84,10 @@ def _load(path: PathLike) -> bytes | Text:
     return data if data.startswith(_hdf5.SIGNATURE) else decode(str(path), data)
 
 
-def _refuse_options(path: PathLike, kind: str, options: dict[str, object]) -> None:
-    if given := [name for name, value in options.items() if value is not None]:
+def _refuse_options(path: PathLike, kind: str, *groups: Mapping[str, object]) -> None:
+    if given := [
+        name for options in groups for name, value in options.items() if value is not None
+    ]:
         raise FermiscopeError(f"{path}: This file {kind}, so it takes no {given[0]}. Leave it out.")
 
 

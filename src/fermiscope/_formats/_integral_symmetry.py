@@ -41,7 +41,7 @@ def fill_two_body(
         is_real = ((p == q) & (r == s)) | ((p == s) & (q == r))
         kept, values = _merge(rows, 2 * keys + crossed, conjugated, is_real)
     # Fill a matrix over pairs of orbitals, which is small when (p, q) and (q, p) are one pair.
-    pairs = np.arange(m * m, dtype=np.int32).reshape(m, m)
+    pairs: Array = np.arange(m * m, dtype=np.int32).reshape(m, m)
     if eightfold:
         pairs = np.unique(np.maximum(pairs, pairs.T), return_inverse=True)[1].reshape(m, m)
     size, n_spins = pairs.max() + 1, 1 + unrestricted

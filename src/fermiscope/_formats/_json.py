@@ -38,10 +38,10 @@ def load_json(text: Text) -> Any:
     return values[0] if len(values) == 1 else values
 
 
-def value_at(text: Text, position: int, *, check_keys: bool = True) -> tuple[Any, int]:
+def value_at(text: Text, position: int) -> tuple[Any, int]:
     """The value that starts at `position`, and where the next thing after it starts."""
     with _json_errors(text, position):
-        value, stop = (_STRICT if check_keys else _QUICK).raw_decode(text.content, position)
+        value, stop = _DECODER.raw_decode(text.content, position)
     return value, skip_space(text, stop)
 
 
@@ -95,5 +95,4 @@ def _object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     return value
 
 
-_STRICT = json.JSONDecoder(object_pairs_hook=_object)
-_QUICK = json.JSONDecoder()
+_DECODER = json.JSONDecoder(object_pairs_hook=_object)

@@ -36,9 +36,7 @@ class Outcomes:
         self._counts: list[Any] = []
         self._arrays: list[tuple[Array, Array, Array]] = []
 
-    def add(
-        self, setting: Any, strings: Collection[Any], counts: Collection[Any], place: int
-    ) -> None:
+    def checked_setting(self, setting: Any, place: int) -> int:
         if type(setting) is not int and re.fullmatch(r" *-?[0-9]{1,15}(\.0)? *", str(setting)):
             setting = int(float(setting))
         if type(setting) is not int or not 0 <= setting < self.plan.n_settings:
@@ -47,7 +45,12 @@ class Outcomes:
                 f"{self.plan.n_settings - 1}. Check that the counts belong to this plan.",
                 place,
             )
-        self._groups.append((setting, len(strings), place))
+        return setting
+
+    def add(
+        self, setting: Any, strings: Collection[Any], counts: Collection[Any], place: int
+    ) -> None:
+        self._groups.append((self.checked_setting(setting, place), len(strings), place))
         self._strings += strings
         self._counts += counts
         if len(self._strings) > _PENDING:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import TypeVar
+from typing import TypeVar, cast
 
 import numpy as np
 
@@ -14,7 +14,7 @@ from fermiscope.operators import MajoranaSum, MolecularHamiltonian, PauliSum, Se
 
 SPIN_ORDERS = ("blocked", "interleaved")
 
-Sum = TypeVar("Sum", MajoranaSum, PauliSum)
+Sum = TypeVar("Sum", bound=MajoranaSum | PauliSum)
 
 
 def their_modes(n_modes: int, spin_order: str | None) -> Array:
@@ -47,7 +47,7 @@ def take_modes(operator: Sum, modes: Array) -> Sum:
         swaps += (new[:, :column] > new[:, column, None]).sum(axis=1) * (old[:, column] >= 0)
     masks = words_from_indices(new, 2 * operator.n_modes)
     result = MajoranaSum(operator.n_modes, masks, fermionic.coefficients * (-1) ** swaps)
-    return result.to_pauli() if isinstance(operator, PauliSum) else result
+    return cast(Sum, result.to_pauli() if isinstance(operator, PauliSum) else result)
 
 
 def take_state_modes(amplitudes: Array, modes: Array) -> Array:
@@ -61,7 +61,7 @@ def take_state_modes(amplitudes: Array, modes: Array) -> Array:
     return tensor.T.ravel()
 
 
-def with_sector(operator: Sum, sector: Sector) -> Sum:
+def with_sector(operator: MajoranaSum | PauliSum, sector: Sector) -> MajoranaSum | PauliSum:
     """A file of terms does not say how its modes are ordered, so test that the sector fits."""
     pauli, n = operator.to_pauli(), operator.n_modes
     if all(_conserves(pauli, np.array(modes)) for modes, _ in sector.blocks(n)):

@@ -96,7 +96,8 @@ def _read_lines(terms: Terms) -> None:
 
 def _read_summands(terms: Terms, line: str, original: str, number: int) -> None:
     """One or more of "± coefficient word". Only in a longer sum may either part be left out."""
-    position = 0
+    # Programs put brackets around a number for no reason, but tables may mean a minus by them.
+    position, brackets = 0, "" if re.search("[,;\t]", line) else "()"
     while position < len(line):
         match = _SUMMAND.match(line, position)
         assert match is not None  # Every part of the pattern is optional.
@@ -110,10 +111,7 @@ def _read_summands(terms: Terms, line: str, original: str, number: int) -> None:
                 else "an FCIDUMP header, an XYZ geometry, or a term such as 0.5 X0 Z3"
             )
             raise terms.text.error(f"Cannot read {quoted(original)}. Expected {expected}.", number)
-        word = match["real"] or "1"
-        if not re.search("[,;\t]", line):  # Programs bracket a number for no reason, unlike tables.
-            word = word.strip("()")
-        coefficient = terms.coefficient(word, number)
+        coefficient = terms.coefficient((match["real"] or "1").strip(brackets), number)
         sign = -1 if match["sign"] == "-" else 1
         terms.add(_unwrapped(match["label"] or "I"), sign * coefficient, number)
         position = match.end()

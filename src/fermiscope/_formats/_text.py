@@ -51,7 +51,7 @@ _NOT_TEXT = {
 # What word processors and web pages put in place of plain spaces and minus signs.
 _LOOKALIKES = {"\ufeff\u200b": "", "\xa0\u2009\u202f": " ", "\u2212": "-", "\x85\u2028": "\n"}
 _NUMBER = re.compile(
-    r"([+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+))(?:[edq]([+-]?[0-9]+)|([+-][0-9]{3}))?", re.IGNORECASE
+    r"([+-]?(?:[0-9]++\.?[0-9]*+|\.[0-9]++))(?:[edq]([+-]?[0-9]++)|([+-][0-9]{3}))?", re.IGNORECASE
 )
 
 

@@ -96,7 +96,8 @@ def adopt_state(value: Any, n_modes: int | None) -> StateVector:
 
 
 def _resets_in_use(circuit: Any) -> list[bool]:
-    used, found = set(), []
+    used: set[Any] = set()
+    found = []
     for step in circuit.data:
         if step.operation.name in ("reset", "initialize"):
             found.append(not used.isdisjoint(step.qubits))

@@ -15,6 +15,8 @@ def as_operator(value: object, *, n_modes: int | None = None) -> Operator:
     An operator of another library is converted, if its meaning is certain.
     """
     value = adopt(value, "operator", n_modes)
+    if not isinstance(value, Operator) and hasattr(value, "to_majorana"):
+        value = value.to_majorana()  # Such as a QuadraticHamiltonian, from a higher layer.
     if not isinstance(value, Operator):
         raise FermiscopeError(
             "Expected a MolecularHamiltonian, MajoranaSum or PauliSum, but received "
