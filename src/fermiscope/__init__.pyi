@@ -14,6 +14,8 @@ from ._formats._folder import Experiment as Experiment
 from ._formats._g2o import read_g2o as read_g2o
 from ._formats._hamiltonians import read_hamiltonian as read_hamiltonian
 from ._formats._shadows import read_shadows as read_shadows
+from ._partition._partition import Partition as Partition
+from ._partition._partition import partition as partition
 from ._simulate._ground_state import ground_energy as ground_energy
 from ._simulate._ground_state import ground_state as ground_state
 from ._simulate._simulation import simulate as simulate

@@ -11,10 +11,10 @@ def n_words(n_bits: int) -> int:
 
 def pack_words(bits: Array) -> Array:
     """Booleans (..., n) to uint64 (..., n_words(n))."""
-    packed = np.packbits(bits, axis=-1, bitorder="little")
-    padded = np.zeros((*bits.shape[:-1], 8 * n_words(bits.shape[-1])), np.uint8)
-    padded[..., : packed.shape[-1]] = packed
-    return padded.view("<u8")
+    width = n_words(bits.shape[-1])
+    padded = np.zeros((*bits.shape[:-1], 64 * width), bool)  # Packing along an axis is far slower.
+    padded[..., : bits.shape[-1]] = bits
+    return np.packbits(padded, bitorder="little").view("<u8").reshape(*bits.shape[:-1], width)
 
 
 def unpack_words(words: Array, n_bits: int) -> Array:
