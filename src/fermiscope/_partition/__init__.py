@@ -1,0 +1,1 @@
+"""Sets of terms that one circuit can read, and those circuits."""

@@ -1,0 +1,28 @@
+"""Groups of Pauli terms that agree on every qubit."""
+
+from fermiscope._partition._conflicts import QUBITWISE
+from fermiscope.noise._channels import Noise
+from fermiscope.plans._grouped import Grouping
+from fermiscope.plans._plan import Plan
+
+
+def qubitwise(
+    hamiltonian: object,
+    *,
+    shots: int,
+    minimize: str = "norm",
+    effort: float = 1.0,
+    proxy: str = "auto",
+    noise: Noise | str | None = None,
+    seed: int | None = None,
+) -> Plan:
+    """Read together the terms that commute qubit by qubit. It needs no two-qubit gates.
+
+    Args:
+        minimize: "norm" for the fewest shots, or "sets" for the fewest settings.
+        effort: scales the recolouring that follows sorted insertion. 0 leaves it out.
+
+    The other arguments are those of `termwise`.
+    """
+    grouping = Grouping.checked(hamiltonian, shots, proxy, noise, seed)
+    return grouping.local_plan("qubitwise", grouping.groups(QUBITWISE, minimize, effort))
