@@ -14,22 +14,25 @@ def relaxation_of(group="SO", n=3, m=4, **options):
 
 
 @pytest.mark.parametrize(
-    ("group", "n", "projected", "readings"),
+    ("group", "n", "projected", "local", "readings"),
     [
-        ("O", 1, True, 1),
-        ("O", 3, True, 3),
-        ("SO", 2, True, 2),
-        ("SO", 3, True, 5),
-        ("SO", 3, False, 3),
+        ("O", 1, True, False, 1),
+        ("O", 3, True, False, 3),
+        ("O", 2, True, True, 3),
+        ("SO", 2, True, False, 2),
+        ("SO", 3, True, False, 3),
+        ("SO", 3, True, True, 5),
+        ("SO", 3, False, False, 3),
+        ("SO", 4, True, False, 4),
     ],
 )
-def test_shots_give_the_exact_moments(group, n, projected, readings):
+def test_shots_give_the_exact_moments(group, n, projected, local, readings):
     relaxation = relaxation_of(group, n, 3, projected=projected)
     state = relaxation.anneal(sync.solve(relaxation.problem), time=0.2)
-    assert relaxation.plan("vertex", shots=100).n_settings == readings
-    assert relaxation.plan("gram", shots=100).n_settings == readings + 2 * readings * (readings - 1)
+    counts = {"vertex": readings, "gram": readings + 2 * readings * (readings - 1)}
     for rounding, moments in (("gram", relaxation.gram), ("vertex", relaxation.marginals)):
-        plan = relaxation.plan(rounding, shots=200_000)
+        plan = relaxation.plan(rounding, shots=100_000, local=local)
+        assert plan.n_settings == counts[rounding]
         data = fs.simulate(plan, state, seed=1)
         stderr = 1 / np.sqrt(plan.shots_per_setting.min())
         np.testing.assert_allclose(moments(data), moments(state), atol=4 * stderr)
@@ -59,13 +62,22 @@ def test_other_plans_and_results_can_be_rounded():
     assert energy.value == pytest.approx(relaxation.energy(state), abs=4 * energy.stderr)
 
 
+def test_local_settings_give_the_energy_with_an_error_bar():
+    relaxation = relaxation_of()
+    state = relaxation.top_state()
+    data = fs.simulate(relaxation.plan(shots=50_000, local=True), state, seed=1)
+    energy = fs.estimate(data).expectation(relaxation.hamiltonian())
+    assert energy.value == pytest.approx(relaxation.energy(data))
+    assert energy.value == pytest.approx(relaxation.energy(state), abs=4 * energy.stderr)
+
+
 def test_shots_that_do_not_determine_the_answer_are_refused():
     relaxation = relaxation_of()
     data = fs.simulate(relaxation.plan("vertex", shots=100), relaxation.top_state(), seed=1)
     with pytest.raises(fs.FermiscopeError, match=r'plan\("gram"'):
         relaxation.round(data)
     settings, bits = data.to_bits()
-    with pytest.raises(fs.FermiscopeError, match="1 of the plan's 5 settings have no shots"):
+    with pytest.raises(fs.FermiscopeError, match="1 of the plan's 3 settings have no shots"):
         relaxation.marginals(Shots.from_bits(data.plan, settings[settings > 0], bits[settings > 0]))
     with pytest.raises(fs.FermiscopeError, match="has 6 qubits"):
         relaxation_of(m=3).round(data)

@@ -1,6 +1,3 @@
-from ._circuits import vertex_circuit as vertex_circuit
-from ._circuits import vertex_matrix as vertex_matrix
-from ._circuits import vertex_state as vertex_state
 from ._instances import procrustes as procrustes
 from ._instances import random_synchronization as random_synchronization
 from ._instances import synchronization as synchronization
@@ -13,3 +10,6 @@ from ._relaxation import Relaxation as Relaxation
 from ._semidefinite import SemidefiniteResult as SemidefiniteResult
 from ._semidefinite import semidefinite as semidefinite
 from ._solve import solve as solve
+from ._vertices import vertex_circuit as vertex_circuit
+from ._vertices import vertex_matrix as vertex_matrix
+from ._vertices import vertex_state as vertex_state

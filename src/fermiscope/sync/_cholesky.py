@@ -13,9 +13,9 @@ from scipy.sparse.linalg import spilu
 
 from fermiscope._support.checks import Array
 
-_SMALL_FRONT = 24
-"""Nodes that are eliminated together whatever zeros that stores, to spare calls from Python."""
-_SPARE_ZEROS = 0.2
+_ENTRY_COST, _CALL_COST = 30, 15_000
+"""What it costs to pass a front's update to its parent, in products of blocks: for each block, and
+for the calls from Python. A front is merged with its parent where the zeros cost less than that."""
 
 
 @dataclass(eq=False, slots=True)
@@ -23,7 +23,6 @@ class _Front:
     pivots: list[int]
     boundary: set[int]
     """The later nodes that eliminating the pivots joins into a clique."""
-    entries: int
     children: list["_Front"]
 
 
@@ -51,8 +50,11 @@ class Elimination:
         """The factor of a symmetric matrix of blocks, or None if it is not positive definite."""
         n = matrix.shape[0] // len(self.order)
         order = (n * self.order[:, None] + np.arange(n)).ravel()
-        upper = csr_array(triu(csr_array(matrix)[order][:, order]))
-        rows = np.repeat(np.arange(len(order)), np.diff(upper.indptr))
+        permuted = csr_array(matrix)[order]
+        rows = np.repeat(np.arange(len(order)), np.diff(permuted.indptr))
+        columns = np.argsort(order)[permuted.indices]
+        is_upper = rows <= columns
+        rows, columns, values = rows[is_upper], columns[is_upper], permuted.data[is_upper]
         local = np.empty(len(order), int)
         panels, stop = [], 0
         updates: list[tuple[Array, Array]] = []
@@ -64,8 +66,8 @@ class Elimination:
             width = size + len(boundary)
             local[start:stop], local[boundary] = np.arange(size), np.arange(size, width)
             front = np.zeros((width, width))
-            own = slice(upper.indptr[start], upper.indptr[stop])
-            front[rows[own] - start, local[upper.indices[own]]] = upper.data[own]
+            own = slice(*rows.searchsorted((start, stop)))
+            front[rows[own] - start, local[columns[own]]] = values[own]
             for _ in range(n_children):
                 indices, update = updates.pop()
                 _add_upper(front, local[indices], update)
@@ -141,20 +143,19 @@ def _fronts(later: csr_array) -> list[_Front]:
             boundary |= child.boundary
         boundary.discard(node)
         width = len(boundary)
-        pivots, entries, apart = [node], 1 + width, []
+        pivots, apart = [node], []
         if len(children) > 1:
             children.sort(key=lambda child: -len(child.boundary))
         for child in children:
-            size = len(pivots) + len(child.pivots)
-            stored = size * (size + 1) // 2 + size * width
-            if size <= _SMALL_FRONT or entries + child.entries >= (1 - _SPARE_ZEROS) * stored:
+            whole, size, reach = width + len(pivots), len(child.pivots), len(child.boundary)
+            waste = size * (whole - reach) * (whole + reach + size)
+            if waste <= _ENTRY_COST * reach**2 + _CALL_COST:
                 pivots += child.pivots
-                entries += child.entries
                 apart += child.children
             else:
                 apart.append(child)
         parent = min(boundary) if width else -1
-        waiting.setdefault(parent, []).append(_Front(pivots, boundary, entries, apart))
+        waiting.setdefault(parent, []).append(_Front(pivots, boundary, apart))
     ordered, stack = [], waiting[-1]
     while stack:
         ordered.append(stack.pop())

@@ -26,7 +26,7 @@ def nearest(matrices: Array, group: str = "O") -> Array:
     sizes = np.sqrt(inner(matrices, matrices) / len(identity))
     elements = matrices / np.maximum(sizes, 1e-100)[..., None, None]
     defects = identity - row_products(elements, elements)
-    is_far = inner(defects, defects) > 0.1
+    is_far = inner(defects, defects) > 0.9
     if group == "SO":
         is_far |= np.linalg.det(elements) < 0
     if is_far.mean() > 0.5:

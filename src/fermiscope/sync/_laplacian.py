@@ -81,7 +81,7 @@ class Laplacian:
         # Where elimination fills the matrix, as on random graphs, iteration tends to be fast.
         steps = self.elimination.flops(n) / (_FLOPS_FOR_AN_ENTRY * shifted.nnz)
         for step in range(2):
-            if step and inner(vectors, vectors).min() < 1e-12:
+            if step and inner(vectors, vectors).min() < 1e-14:
                 vectors = self._along_tree()
             target, is_solved = self.diagonal[:, None] * stacked(vectors), False
             if factor is None and (steps > 30 or not self.can_factor(n)):
@@ -89,7 +89,7 @@ class Laplacian:
             if not is_solved and self.can_factor(n):
                 factor = factor or self.elimination.factor(shifted)
                 vectors = factor.solve(target).reshape(m, n, n) if factor else vectors
-            vectors /= np.abs(vectors).max()
+            vectors = nearest(stacked(vectors).T).T.reshape(m, n, n)
             points.append(nearest(vectors, self.problem.group))
         return min(points, key=self.cost)
 

@@ -13,7 +13,7 @@ from fermiscope.sync._staircase import round_randomly
 
 def sdp(laplacian: Laplacian, rng: np.random.Generator, trials: int) -> tuple[Array, float]:
     result = semidefinite(problem := laplacian.problem)
-    factor = result._factor().reshape(problem.n_nodes, problem.dimension, -1)
+    factor = result._root().reshape(problem.n_nodes, problem.dimension, -1)
     point = round_randomly(laplacian, factor, trials, rng)
     return point, _cost_at(laplacian, result.objective_bound)
 

@@ -207,6 +207,10 @@ def for_each_edge(name: str, value: ArrayLike, n_edges: int) -> Array:
 def _number_nodes(
     edges: Any, nodes: Sequence[Hashable] | None
 ) -> tuple[tuple[Hashable, ...], Array]:
+    is_table = isinstance(edges, np.ndarray) and edges.shape[1:] == (2,) and edges.size > 0
+    if is_table and nodes is None and edges.dtype.kind in "iu":
+        ids, ends = np.unique(edges, return_inverse=True)
+        return tuple(ids.tolist()), ends.reshape(-1, 2)
     try:
         pairs = edges.tolist() if isinstance(edges, np.ndarray) else edges
         names = [name for u, v in pairs for name in (u, v)]

@@ -12,12 +12,16 @@ from fermiscope._support.bits import unpack_words
 from fermiscope._support.checks import Array
 from fermiscope._support.errors import FermiscopeError
 from fermiscope._support.limits import require_memory
+from fermiscope.circuits import Circuit, CircuitBatch
+from fermiscope.circuits._circuit import joined
+from fermiscope.plans._gate_lists import GateLists
 from fermiscope.plans._pauli_bases import PauliBases
 from fermiscope.plans._permutations import Permutations
 from fermiscope.plans._plan import Plan
 from fermiscope.plans._settings import Settings
 from fermiscope.plans._shares import checked_settings, checked_shots, equal_shares
 from fermiscope.plans._shots import Shots
+from fermiscope.sync._circuits import element_circuit
 from fermiscope.sync._encoding import Encoding
 
 ROUNDINGS = ("gram", "vertex")
@@ -28,7 +32,7 @@ _SHOTS_AT_ONCE = 2**14
 @dataclass(frozen=True)
 class _Readings:
     """In reading r, P_ij is signs[r,i,j] times the parity of the bits in masks[i,j], or unseen if
-    that sign is 0. `choices[r]` holds the node's order of Majoranas, or its Pauli bases.
+    that sign is 0. `choices[r]` is what the node does: a turn, or a list of Pauli bases.
     """
 
     choices: Array
@@ -37,15 +41,16 @@ class _Readings:
 
 
 @cache
-def _readings(n: int, group: str) -> _Readings:
-    if group == "O":
-        # Reading r pairs γ[2k] with γ[2i+1] for i = k + r, on qubit k.
-        k = np.arange(n)
-        i = (k[:, None] + k) % n
-        order = np.stack(np.broadcast_arrays(2 * k, 2 * i + 1), axis=-1).reshape(n, 2 * n)
-        return _Readings(order, 1.0 * (i[:, None] == k[:, None]), np.tile(np.eye(n), (n, 1, 1)))
+def _readings(n: int, group: str, local: bool) -> _Readings:
     bits, signs = Encoding(1, n, group).words
     support = bits.any(axis=2)
+    if not local:
+        # Each P_kk is a product of Z. A cyclic shift of the rows puts P_(k+r)k in its place.
+        turns = np.array([np.roll(np.eye(n), r, axis=1) for r in range(n)])
+        if group == "SO":
+            turns[:, 0] *= np.linalg.det(turns).round()[:, None]
+        diagonal = support[np.arange(n), np.arange(n)].astype(float)
+        return _Readings(turns, turns.mT, np.tile(diagonal, (n, 1, 1)))
     words = np.where(support, np.where(bits[:, :, 0], bits[:, :, 1], 2), -1)
     bases: list[Array] = []
     for word in sorted(words.reshape(n * n, -1), key=lambda word: -np.count_nonzero(word >= 0)):
@@ -71,23 +76,36 @@ def _design(n_nodes: int, n_readings: int, rounding: str) -> Array:
     return np.vstack([alike, unequal[:, digits].reshape(-1, n_nodes)])
 
 
-def _settings(encoding: Encoding, rounding: str) -> tuple[Array, Settings]:
-    m, n = encoding.n_nodes, encoding.dimension
-    choices = _readings(n, encoding.group).choices
+def plan_readings(encoding: Encoding, rounding: str, shots: int, local: bool) -> Plan:
+    m, shots = encoding.n_nodes, checked_shots(shots)
+    choices = _readings(encoding.dimension, encoding.group, local).choices
     size = len(choices) ** 2 * m.bit_length() if rounding == "gram" else len(choices)
-    require_memory(40 * size * m * n, f"A plan for {m:,} nodes", "Use a smaller graph.")
+    require_memory(200 * size * m * choices[0].size, f"A plan for {m:,} nodes", "Use fewer nodes.")
     design = _design(m, len(choices), rounding)
-    if encoding.group == "SO":
-        return design, PauliBases(choices[design].reshape(len(design), -1))
-    order = (choices[design] + 2 * n * np.arange(m)[:, None]).reshape(len(design), -1)
-    return design, Permutations(order, np.ones_like(order))
+    shares = equal_shares(shots, checked_settings(len(design), shots))
+    if local:
+        settings: Settings = PauliBases(choices[design].reshape(len(design), -1))
+    else:
+        settings = (_circuits if encoding.group == "SO" else _permutations)(choices, design)
+    details = _details(encoding)
+    return Plan(f"sync-{rounding}", encoding.n_qubits, settings, shares, details=details)
 
 
-def plan_readings(encoding: Encoding, rounding: str, shots: int) -> Plan:
-    _, settings = _settings(encoding, rounding)
-    shots = checked_shots(shots)
-    shares = equal_shares(shots, checked_settings(len(settings), shots))
-    return Plan(f"sync-{rounding}", encoding.n_qubits, settings, shares, details=_details(encoding))
+def _permutations(turns: Array, design: Array) -> Permutations:
+    """Qubit k reads P_ik = −i γ[2k] γ[2i+1]."""
+    n, m = len(turns), design.shape[1]
+    pairs = np.stack(np.broadcast_arrays(2 * np.arange(n), 2 * turns.argmax(axis=2) + 1), axis=-1)
+    order = pairs.reshape(n, -1)[design] + 2 * n * np.arange(m)[:, None]
+    order = order.reshape(len(design), -1)
+    return Permutations(order, np.ones_like(order))
+
+
+def _circuits(turns: Array, design: Array) -> GateLists:
+    nodes = np.arange(design.shape[1] * (len(turns) - 1)).reshape(design.shape[1], -1)
+    circuits = [element_circuit(turn, "SO") for turn in turns]
+    placed = [[circuit.on(node, n_qubits=nodes.size) for circuit in circuits] for node in nodes]
+    settings = (joined([placed[v][r] for v, r in enumerate(row)]) for row in design)
+    return GateLists(CircuitBatch.from_circuits(Circuit(*gates) for gates in settings))
 
 
 def _details(encoding: Encoding) -> dict[str, object]:
@@ -101,8 +119,8 @@ def is_own_plan(encoding: Encoding, plan: Plan) -> bool:
 def shot_means(encoding: Encoding, data: Shots, rounding: str) -> Array:
     """⟨P_ik⁽ᵘ⁾ P_jk⁽ᵛ⁾⟩ as [k, (u,i), (v,j)], or ⟨P_ik⁽ᵛ⁾⟩ as [k, (v,i)]."""
     m, n = encoding.n_nodes, encoding.dimension
-    readings = _readings(n, encoding.group)
-    design, _ = _settings(encoding, METHODS[data.plan.method])
+    readings = _readings(n, encoding.group, isinstance(data.plan.settings, PauliBases))
+    design = _design(m, len(readings.choices), METHODS[data.plan.method])
     sums, counts = np.zeros((2, n, m * n, m * n if rounding == "gram" else 1))
     for batch in data._loaded():
         runs = np.split(batch.bits, np.cumsum(batch.counts)[:-1])

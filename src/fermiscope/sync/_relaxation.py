@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import KW_ONLY, dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,7 +10,10 @@ from numpy.typing import ArrayLike
 from fermiscope._simulate._state_vector import StateVector
 from fermiscope._support.checks import Array, finite_array, one_of, positive_number, whole_number
 from fermiscope._support.errors import warn
+from fermiscope.circuits import Circuit
 from fermiscope.operators import PauliSum
+from fermiscope.plans._plan import Plan
+from fermiscope.sync._circuits import trotter_circuit
 from fermiscope.sync._encoding import Encoding
 from fermiscope.sync._groups import inner, nearest
 from fermiscope.sync._moments import moments
@@ -19,10 +21,6 @@ from fermiscope.sync._parts import certify, first_in_part, round_gram
 from fermiscope.sync._problem import Problem, Solution, as_problem
 from fermiscope.sync._readings import ROUNDINGS, plan_readings
 from fermiscope.sync._register import LocalSum, interpolate, require_register, top_eigenvector
-
-if TYPE_CHECKING:
-    from fermiscope.circuits import Circuit
-    from fermiscope.plans._plan import Plan
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -85,18 +83,17 @@ class Relaxation:
         self, start: Solution | ArrayLike, *, time: float = 1.0, steps: int, gates: str = "cz"
     ) -> Circuit:
         """`anneal` from all zeros, in `steps` Trotter steps. The error falls as 1 / steps²."""
-        from fermiscope.sync._circuits import trotter_circuit
-
         point, steps = self._point(start), whole_number("steps", steps, least=1)
         return trotter_circuit(self._encoding, point, self.hamiltonian(), _time(time), steps, gates)
 
-    def plan(self, rounding: str = "gram", *, shots: int) -> Plan:
+    def plan(self, rounding: str = "gram", *, shots: int, local: bool = False) -> Plan:
         """The settings that "gram" or "vertex" rounding needs, with equal shares of `shots`.
 
-        A node is read in r ways: n for fermions, and for projected nodes by local Paulis, which
-        takes 2 for SO(2) and 5 for SO(3). "vertex" has r settings, "gram" r + r(r − 1)⌈log₂ nodes⌉.
+        A node is read in r = n ways, or in more if `local` allows only single-qubit gates.
+        "vertex" has r settings, and "gram" has r + r(r − 1)⌈log₂ nodes⌉.
         """
-        return plan_readings(self._encoding, one_of("rounding", rounding, ROUNDINGS), shots)
+        one_of("rounding", rounding, ROUNDINGS)
+        return plan_readings(self._encoding, rounding, shots, bool(local))
 
     def gram(self, source: object) -> Array:
         """The matrix whose block (u, v) is Σ_k ⟨P_ik⁽ᵘ⁾ P_jk⁽ᵛ⁾⟩ / n, or I where u = v."""

@@ -13,6 +13,7 @@ from fermiscope.sync._groups import inner, nearest
 from fermiscope.sync._pin import operator_matrices
 from fermiscope.sync._problem import Problem, as_problem
 
+_NEGLIGIBLE = 1e-6
 _MAX_ROWS = 1000
 _MAX_HULL_ENTRIES = 200_000
 
@@ -30,12 +31,13 @@ class SemidefiniteResult:
     @property
     def rank(self) -> int:
         """The eigenvalues above 10⁻⁶ of the largest. An exact relaxation has rank n."""
-        return self._factor().shape[1]
+        values = np.linalg.eigvalsh(self.gram)
+        return int(np.count_nonzero(values > _NEGLIGIBLE * values[-1]))
 
-    def _factor(self) -> Array:
+    def _root(self) -> Array:
+        """Symmetric, so that a seeded rounding does not depend on the signs of eigenvectors."""
         values, vectors = np.linalg.eigh(self.gram)
-        kept = values > 1e-6 * values[-1]
-        return vectors[:, kept] * np.sqrt(values[kept])
+        return vectors * np.sqrt(values * (values > _NEGLIGIBLE * values[-1])) @ vectors.T
 
     def __repr__(self) -> str:
         return f"<SemidefiniteResult of rank {self.rank}: objective ≤ {self.objective_bound:.9g}>"
@@ -49,7 +51,7 @@ def semidefinite(problem: Problem, *, hull: bool = False) -> SemidefiniteResult:
     """
     m, n = as_problem(problem).n_nodes, problem.dimension
     hull = hull and problem.group == "SO" and m > 1
-    check_size(m, n, hull)
+    _check_size(m, n, hull)
     cvxpy = require("cvxpy", purpose="A semidefinite program", extra="sdp")
     scale = problem._strengths.mean() or 1.0
     weights = np.zeros((m, m, n, n))
@@ -92,7 +94,7 @@ def semidefinite(problem: Problem, *, hull: bool = False) -> SemidefiniteResult:
     return SemidefiniteResult(read_only(gram.value), float(scale * bound))
 
 
-def check_size(m: int, n: int, hull: bool) -> None:
+def _check_size(m: int, n: int, hull: bool) -> None:
     if m * n > _MAX_ROWS:
         raise FermiscopeError(
             f"The semidefinite program for {m:,} nodes has {m * n:,} rows, and the limit is "
