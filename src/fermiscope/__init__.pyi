@@ -28,6 +28,7 @@ from .circuits import compile_gaussian as compile_gaussian
 from .gaussian import GaussianState as GaussianState
 from .gaussian import GaussianUnitary as GaussianUnitary
 from .gaussian import QuadraticHamiltonian as QuadraticHamiltonian
+from .interop._run import run as run
 from .operators import MajoranaSum as MajoranaSum
 from .operators import MolecularHamiltonian as MolecularHamiltonian
 from .operators import PauliSum as PauliSum

@@ -22,7 +22,7 @@ class EstimateOptions:
         str | None,
         typer.Option(
             metavar="NAME",
-            help="Such as symmetry, calibration or none. The default is the best that applies.",
+            help="Such as symmetry, device, calibration or none. By default the best that applies.",
         ),
     ] = None
     estimator: Annotated[

@@ -1,8 +1,8 @@
 """Signed permutations of Majoranas as Clifford circuits.
 
 Exchanging the two Majoranas of a qubit is a single-qubit gate, and exchanging one with the next
-qubit costs one CZ. So the Majoranas are sorted by exchanges between neighbours, and one layer of
-Paulis at the end gives the signs.
+qubit costs one CZ. So the Majoranas are sorted by exchanges between neighbours. A layer of
+Paulis at the start gives the signs, and one at the end undoes those of the exchanges.
 """
 
 from functools import cache
@@ -120,7 +120,12 @@ def _write(
     for row in range(len(orders)):
         start = size
         for place in range(2 * n):
-            names[place], negated[place], waiting[place // 2] = place, 0, 0
+            names[place], negated[orders[row, place]] = place, signs[row, place] < 0
+        string = 0
+        for q in range(n):  # Random signs that come first twirl the noise of every later gate.
+            first, second = negated[2 * q], negated[2 * q + 1]
+            waiting[q] = products[_X * (first ^ second), _Z * (first ^ string)]
+            string ^= first ^ second
         for step in range(cheapest_steps(orders[row], 1 if native == CZ else 2, trial, steps)):
             p, both = steps[step, 0], int(steps[step, 1] == BOTH)
             bring(steps[step, 1], 2 * p + 1)

@@ -1,5 +1,6 @@
 """Noise that acts on each qubit just before it is read."""
 
 from fermiscope.noise._channels import AmplitudeDamping, BitFlip, Depolarizing, Readout
+from fermiscope.noise._device import Device
 
-__all__ = ["AmplitudeDamping", "BitFlip", "Depolarizing", "Readout"]
+__all__ = ["AmplitudeDamping", "BitFlip", "Depolarizing", "Device", "Readout"]
