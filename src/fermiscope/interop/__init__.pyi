@@ -1,6 +1,7 @@
 from ._cirq import from_cirq as from_cirq
 from ._cirq import shots_from_cirq as shots_from_cirq
 from ._cirq import to_cirq as to_cirq
+from ._estimator import QiskitEstimator as QiskitEstimator
 from ._ffsim import from_ffsim as from_ffsim
 from ._ffsim import to_ffsim as to_ffsim
 from ._openfermion import from_openfermion as from_openfermion
