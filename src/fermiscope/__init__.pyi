@@ -16,8 +16,10 @@ from ._formats._hamiltonians import read_hamiltonian as read_hamiltonian
 from ._formats._shadows import read_shadows as read_shadows
 from ._partition._partition import Partition as Partition
 from ._partition._partition import partition as partition
+from ._simulate._dmrg import dmrg as dmrg
 from ._simulate._ground_state import ground_energy as ground_energy
 from ._simulate._ground_state import ground_state as ground_state
+from ._simulate._mps import MatrixProductState as MatrixProductState
 from ._simulate._simulation import simulate as simulate
 from ._simulate._state_vector import StateVector as StateVector
 from ._support.errors import FermiscopeError as FermiscopeError
@@ -34,6 +36,7 @@ from .operators import MolecularHamiltonian as MolecularHamiltonian
 from .operators import PauliSum as PauliSum
 from .operators import Sector as Sector
 from .operators import hubbard as hubbard
+from .operators import xxz as xxz
 from .plans._plan import Plan as Plan
 from .plans._shots import Shots as Shots
 

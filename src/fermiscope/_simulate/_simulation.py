@@ -26,11 +26,16 @@ from fermiscope.plans._shots import Batch, Shots
 
 SAMPLERS = {
     ("StateVector", "permutation"): "_simulate._commuting:permutation_sampler",
-    ("StateVector", "pauli"): "_simulate._commuting:pauli_sampler",
+    ("StateVector", "pauli"): "_simulate._local:vector_sampler",
     ("StateVector", "rotation"): "_simulate._evolved:circuit_sampler",
     ("StateVector", "circuit"): "_simulate._evolved:circuit_sampler",
     ("GaussianState", "rotation"): "_simulate._covariance:rotation_sampler",
     ("GaussianState", "permutation"): "_simulate._covariance:permutation_sampler",
+    ("GaussianState", "pauli"): "_simulate._local:gaussian_sampler",
+    ("MatrixProductState", "pauli"): "_simulate._mps_samplers:pauli_sampler",
+    ("MatrixProductState", "permutation"): "_simulate._mps_samplers:permutation_sampler",
+    ("MatrixProductState", "rotation"): "_simulate._mps_samplers:dense_sampler",
+    ("MatrixProductState", "circuit"): "_simulate._mps_samplers:dense_sampler",
 }
 """For a type of state and a kind of setting, the function of (state, plan) that gives a Sampler."""
 
