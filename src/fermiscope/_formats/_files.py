@@ -89,11 +89,13 @@ def npz_writer(arrays: Mapping[str, Array]) -> Writer:
     return lambda file: np.savez(file, **arrays)  # type: ignore[arg-type]
 
 
-def read_npz(path: Path, names: Collection[str] | None = None) -> dict[str, Array]:
-    """The arrays of an .npz file, or some of them. Checksums are verified; nothing is unpickled."""
+def read_npz(
+    path: Path, names: Collection[str] | None = None, *, prefix: str = ""
+) -> dict[str, Array]:
+    """Those of `names`, or else all that start with `prefix`. Checksums are verified."""
     try:
         with zipfile.ZipFile(path) as archive:
-            listed = [entry.removesuffix(".npy") for entry in archive.namelist()]
+            listed = [n.removesuffix(".npy") for n in archive.namelist() if n.startswith(prefix)]
             arrays = {}
             for name in listed if names is None else names:
                 with archive.open(f"{name}.npy") as file:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import hashlib
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
@@ -50,6 +51,10 @@ class BatchFile:
             raise _damaged(f"{path}: holds shots of another plan.")
         return cls(path, plan, str(header["source"]))
 
+    @cached_property
+    def notes(self) -> dict[str, Array]:
+        return {n.removeprefix(_NOTE): note for n, note in _read(self.path, None, _NOTE).items()}
+
     def runs(self) -> tuple[Array, Array]:
         settings, counts = _read(self.path, ["settings", "counts"]).values()
         if (
@@ -61,19 +66,19 @@ class BatchFile:
         return settings.astype(np.int64), counts.astype(np.int64)
 
     def load(self) -> Batch:
-        arrays = _read(self.path, None)
-        notes = {n.removeprefix(_NOTE): arrays[n] for n in arrays if n.startswith(_NOTE)}
+        arrays = _read(self.path, ["settings", "counts", "bits"])
+        notes = self.notes
         try:
-            batch = Batch(self.source, arrays["settings"], arrays["counts"], arrays["bits"], notes)
+            batch = Batch(self.source, **arrays, notes=notes)
             batch.require_fit(self.plan)
-        except (KeyError, FermiscopeError) as error:
+        except FermiscopeError as error:
             raise _damaged(f"{self.path}: is no batch of this plan ({error}).") from error
         return batch
 
 
-def _read(path: Path, names: list[str] | None) -> dict[str, Array]:
+def _read(path: Path, names: list[str] | None, prefix: str = "") -> dict[str, Array]:
     try:
-        return read_npz(path, names)
+        return read_npz(path, names, prefix=prefix)
     except DamagedFileError as error:
         raise _damaged(str(error)) from error
 

@@ -81,8 +81,6 @@ def _occupations(result: Result) -> Iterator[str]:
 
 def _damping(result: Result) -> Iterator[str]:
     if factors := result.damping():
-        yield paragraph(
-            "Noise damped each class of terms by its factor, which was divided out."
-        )
+        yield paragraph("Noise damped each class of terms by its factor, which was divided out.")
         yield table(["Terms", "Factor"], [(name, str(factor)) for name, factor in factors.items()])
         yield picture(_plots.damping_plot(factors), "The damping factor of each class of terms")

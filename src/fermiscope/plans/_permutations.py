@@ -59,6 +59,14 @@ class Permutations(Settings):
 
         return compile_permutations(self.order[rows], self.signs[rows], gates=gates)
 
+    def shortened(self, rows: Array) -> tuple[Permutations, Array]:
+        """(these settings in half the gates, places). Their bit places[s,j] is our bit j."""
+        from fermiscope.circuits import shorten_permutations
+
+        order = self.order[rows]
+        short = Permutations(*shorten_permutations(order, self.signs[rows]))
+        return short, np.take_along_axis(np.argsort(short.order), order[:, ::2], axis=1) // 2
+
     def matrix(self, setting: int) -> Array:
         """Q, of shape (2n, 2n)."""
         return np.eye(2 * self.n_qubits)[self.order[setting]] * self.signs[setting, :, None]

@@ -25,6 +25,9 @@ class BatchSource(Protocol):
     @property
     def source(self) -> str: ...
 
+    @property
+    def notes(self) -> Mapping[str, Array]: ...
+
     def runs(self) -> tuple[Array, Array]:
         """(settings, counts), which cost less to read than the bits."""
 
@@ -93,6 +96,10 @@ class _Part:
     @property
     def source(self) -> str:
         return self.whole.source
+
+    @property
+    def notes(self) -> Mapping[str, Array]:
+        return self.whole.notes
 
     def _inside(self, settings: Array) -> Array:
         return (settings >= self.span.start) & (settings < self.span.stop)

@@ -1,0 +1,102 @@
+"""What `run` needs of a sampler, whatever its library."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from fermiscope._support.checks import Array
+from fermiscope._support.errors import FermiscopeError
+from fermiscope.circuits import Circuit, CircuitBatch
+from fermiscope.interop._run_lines import Chip, Line
+from fermiscope.noise._device import Device
+from fermiscope.plans._plan import Plan
+
+if TYPE_CHECKING:
+    from fermiscope.plans._settings import Settings
+
+
+class Machine(ABC):
+    """A sampler and a preparation. A handle is whatever its library calls a submitted job."""
+
+    chip: Chip | None = None
+    """None if any two qubits can be joined."""
+    gates = "cz"
+    is_remote = False
+    """Its jobs outlive this process."""
+    most_circuits = 300
+    most_shots = 5_000_000
+    """In one job."""
+    most_repeats = 100_000
+    """Of one circuit in one job."""
+    preparation_hash: str
+
+    @abstractmethod
+    def __init__(self, sampler: Any, preparation: Any, plan: Plan, line: Line | None) -> None:
+        """Refuses a preparation that does not fit. `line` is the first that the user gave."""
+
+    @abstractmethod
+    def default_line(self) -> Line:
+        """For a machine with no chip."""
+
+    @abstractmethod
+    def check_line(self, line: Line) -> None:
+        """Refuses what are no qubits of this machine, and compiles the preparation for them."""
+
+    @abstractmethod
+    def device(self, line: Line) -> Device | None: ...
+
+    @abstractmethod
+    def programs(self, settings: Settings, rows: Array, line: Line, *, prepare: bool) -> Any:
+        """What `submit` takes: these settings in native gates, each ending in measurements."""
+
+    @abstractmethod
+    def submit(self, programs: Any, shots: int, key: Sequence[int]) -> Any:
+        """A handle. A seeded simulator gets a stream of its own for each `key`."""
+
+    @abstractmethod
+    def bits(self, handle: Any) -> Array:
+        """Wait, and give one packed row a shot, circuit after circuit."""
+
+    def provider_id(self, handle: Any) -> str | None:
+        return None
+
+    def retrieve(self, provider_id: str) -> Any:
+        raise FermiscopeError("this sampler cannot fetch jobs")
+
+    def is_over(self, handle: Any) -> bool:
+        return True
+
+    def has_failed(self, handle: Any) -> bool:
+        """Whether the job will never give shots, as against being out of reach for now."""
+        return True
+
+
+def fits_a_line(circuits: Circuit | CircuitBatch) -> bool:
+    return bool(np.abs(np.diff(circuits.qubits.astype(int))).max(initial=0) <= 1)
+
+
+def restoring_swaps(places: Sequence[int]) -> list[int]:
+    """Bonds to swap, in order, that bring each qubit j from places[j] back to j."""
+    holds, bonds = np.argsort(places).tolist(), []
+    for turn in range(len(holds)):
+        for bond in range(turn % 2, len(holds) - 1, 2):
+            if holds[bond] > holds[bond + 1]:
+                holds[bond], holds[bond + 1] = holds[bond + 1], holds[bond]
+                bonds.append(bond)
+    return bonds
+
+
+def wrong_width(n_qubits: int, plan: Plan) -> FermiscopeError:
+    ancillas = " The ancillas are added for you." if plan.n_ancillas else ""
+    return FermiscopeError(
+        f"The preparation has {n_qubits} qubits, but the plan has {plan.n_modes} modes. Give a "
+        f"circuit with one qubit a mode.{ancillas}"
+    )
+
+
+MEASURED = "The preparation has measurements. Remove them: the plan adds its own."
+UNBOUND = "The preparation has unbound parameters, such as {}. Give each a value first."
