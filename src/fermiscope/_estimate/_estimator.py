@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 from fermiscope._estimate._uncertain import Estimate, Linearized
@@ -28,9 +28,16 @@ class Estimator(ABC):
     def expectations(self, operators: Sequence[Operator]) -> Linearized:
         """One complex value for each operator."""
 
-    def rdm(self, k: int) -> Linearized:
-        """The upper triangle, row by row, of the k-RDM as a matrix over ascending k-tuples."""
-        raise self._unmeasured(f"the {k}-RDM")
+    def rdms(self, orders: Sequence[int]) -> list[Linearized]:
+        """The upper triangle, row by row, of each k-RDM as a matrix over ascending k-tuples."""
+        raise self._unmeasured(f"the {max(orders)}-RDM")
+
+    def resamples(self, operators: Sequence[Operator], seed: int) -> Iterator[Linearized]:
+        """`expectations` again and again, from shots that are drawn with replacement."""
+        raise FermiscopeError(
+            f"The estimate of a {self.plan.method} plan is a sum of plain means, whose bootstrap "
+            "error is the usual one. Use expectation."
+        )
 
     def covariance(self) -> Linearized:
         """⟨Γ_(μ,ν)⟩ for μ < ν, row by row."""

@@ -32,6 +32,41 @@ class Groups(NamedTuple):
         """The number in each group."""
         return np.diff(np.concatenate([[0], np.cumsum(self.counts[self.members])])[self.edges])
 
+    def only(self, runs: Array) -> Groups:
+        """These runs as one group, with their settings numbered in this order."""
+        numbers, edges = np.arange(len(runs)), np.array([0, len(runs)])
+        return Groups(edges, numbers, numbers, self.counts[runs], self.starts[runs], self.bits)
+
+
+class Outcomes(NamedTuple):
+    """Group groups[i] holds counts[i] shots that gave bits[i] in setting settings[i]."""
+
+    groups: Array
+    settings: Array
+    bits: Array
+    counts: Array
+
+
+def distinct(groups: Groups) -> Outcomes:
+    """Each outcome of each run once, for estimators that pay much for every one."""
+    counts = groups.counts[groups.members]
+    places = np.repeat(np.arange(len(counts)), counts)
+    rows = (
+        np.arange(len(places)) + (groups.starts[groups.members] - counts.cumsum() + counts)[places]
+    )
+    bits = groups.bits[rows]
+    bits = bits[np.lexsort((*bits.T, places))]
+    firsts = np.flatnonzero(
+        np.r_[True, (bits[1:] != bits[:-1]).any(axis=1) | (np.diff(places) > 0)]
+    )
+    places = places[firsts]
+    return Outcomes(
+        np.searchsorted(groups.edges, places, side="right") - 1,
+        groups.settings[groups.members[places]],
+        bits[firsts],
+        np.diff(firsts, append=len(bits)),
+    )
+
 
 def n_groups_for(n_terms: int, plan: Plan) -> int:
     """As many as are cheap and of use. It is even, so a shot's half does not depend on it."""

@@ -14,6 +14,7 @@ from fermiscope._support.kernels import kernel, popcount
 from fermiscope.operators._monomials import MonomialKeys
 from fermiscope.plans._matchgate import share_seen
 from fermiscope.plans._permutations import Permutations
+from fermiscope.plans._unions import number_unions, union_space, union_tree
 
 _WORDS = 64
 """A run is turned into bit columns this many words at a time."""
@@ -42,9 +43,10 @@ class PermutationTallier(MajoranaTallier):
         assert isinstance(settings, Permutations)
         degree = max(2, terms.degree)
         # Walk through what a shot shows, unless there are fewer terms than that.
-        if degree in (2, 4) and (
-            isinstance(terms, EvenTerms)
-            or (8 * len(terms) > n ** (degree // 2) and math.comb(2 * n, degree) < _LARGEST_LOOKUP)
+        if isinstance(terms, EvenTerms) or (
+            degree in (2, 4, 6, 8)
+            and 8 * len(terms) > n ** (degree // 2)
+            and math.comb(2 * n, min(degree, n)) < _LARGEST_LOOKUP
         ):
             numbering, slots = MonomialKeys(n, degree), np.zeros(0, np.int32)
             if not isinstance(terms, EvenTerms):
@@ -52,6 +54,9 @@ class PermutationTallier(MajoranaTallier):
                 slots = np.zeros(len(numbering), np.int32)  # Others go to the identity, unread.
                 slots[numbering.keys(terms.indices[even])] = even
             work, tables = _add_what_shots_show, (numbering.binomials, numbering.offsets, slots)
+            if degree > 4:
+                tree = union_tree(n, degree // 2, n)
+                work, tables = _add_unions, (*tables, tree, union_space(tree, degree // 2))  # type: ignore[assignment]
         else:
             work, tables = _add_term_by_term, (terms.indices,)  # type: ignore[assignment]
 
@@ -160,6 +165,57 @@ def _add_what_shots_show(
                     place = np.uint64(2) * (np.uint64(slots[key]) if len(slots) else key)
                     entries[place] += sums[i]
                     entries[place + np.uint64(1)] += count
+
+
+@kernel
+def _add_unions(
+    order: Array,
+    signs: Array,
+    binomials: Array,
+    offsets: Array,
+    slots: Array,
+    tree: Array,
+    blank: Array,
+    edges: Array,
+    members: Array,
+    settings: Array,
+    counts: Array,
+    starts: Array,
+    bits: Array,
+    first: int,
+    last: int,
+    table: Array,
+) -> None:
+    """Any degree. The outcomes of a union are those of its parent times those of its last pair."""
+    n, space, n_parents = order.shape[1] // 2, blank.copy(), tree[-1, 0] + 1
+    partner, qubit = np.empty(2 * n, np.int64), np.empty(2 * n, np.int64)
+    flipped, columns = np.empty(n, np.int64), np.empty((n, _WORDS), np.uint64)
+    keys, odd = np.empty(len(tree), np.int64), np.empty(len(tree), np.int64)
+    products, ones = np.zeros(n_parents + 1, np.uint64), np.empty(len(tree), np.int64)
+    for group in range(first, last):
+        entries = table[group].reshape(-1)
+        for member in range(edges[group], edges[group + 1]):
+            run = members[member]
+            _pair_up(order[settings[run]], signs[settings[run]], partner, qubit, flipped)
+            number_unions(order[settings[run]], tree, binomials, offsets, space, keys, odd)
+            ones[:] = 0
+            for done in range(0, counts[run], 64 * _WORDS):
+                count = min(64 * _WORDS, counts[run] - done)
+                _fill_columns(bits, starts[run] + done, count, flipped, columns)
+                for word in range((count + 63) >> 6):
+                    full = np.uint64(0xFFFFFFFFFFFFFFFF) >> np.uint64(
+                        max(0, 64 * word + 64 - count)
+                    )
+                    for i in range(np.uint64(1), np.uint64(len(tree))):
+                        product = products[np.uint64(tree[i, 0])] ^ (full * np.uint64(odd[i]))
+                        product ^= columns[np.uint64(tree[i, 1]), word]
+                        products[min(i, np.uint64(n_parents))] = product
+                        ones[i] += popcount(product)
+            for i in range(np.uint64(1), np.uint64(len(tree))):
+                key = np.uint64(keys[i])
+                place = np.uint64(2) * (np.uint64(slots[key]) if len(slots) else key)
+                entries[place] += counts[run] - 2 * ones[i]
+                entries[place + np.uint64(1)] += counts[run]
 
 
 @kernel

@@ -2,19 +2,23 @@
 
 from __future__ import annotations
 
-import math
-from collections.abc import Callable, Iterable
+import itertools
+from collections.abc import Callable, Iterable, Sequence
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from fermiscope._estimate import _correlations, _overlaps, _packed, _resampling
 from fermiscope._estimate._estimator import Estimator
+from fermiscope._estimate._natural import NaturalOrbitals
 from fermiscope._estimate._uncertain import Estimate, Linearized
-from fermiscope._support.checks import Array, whole_number
+from fermiscope._support.checks import whole_number
+from fermiscope._support.errors import FermiscopeError
+from fermiscope._support.streams import resolve_seed
 from fermiscope.gaussian import GaussianState
 from fermiscope.operators._molecular import MolecularHamiltonian
 from fermiscope.operators._operator import Operator, as_operator
-from fermiscope.operators._rdms import full_tensor, require_rdm_memory
 from fermiscope.plans._plan import Plan
 
 
@@ -52,13 +56,27 @@ class Result:
 
     def expectations(self, operators: Iterable[object]) -> Estimate:
         """An array of ⟨operator⟩, from one reading of the shots."""
-        checked = [as_operator(operator, n_modes=self.plan.n_modes) for operator in operators]
-        if not checked:
-            return Estimate(np.zeros(0), np.zeros(0))
-        values = self._estimator.expectations(checked)
-        if all(map(_is_hermitian, checked)):
-            values = Linearized(values.value.real, values.residuals.real)
-        return values.estimate()
+        return self._each(operators, self._estimator.expectations)
+
+    def median_of_means(self, operators: Iterable[object], *, parts: int) -> Estimate:
+        """An array with the median of each ⟨operator⟩ over independent parts of the shots."""
+        parts = whole_number("parts", parts, least=1)
+        return self._each(
+            operators,
+            lambda some: _resampling.median_of_means(self._estimator.expectations(some), parts),
+        )
+
+    def bootstrap(
+        self, operators: Iterable[object], *, resamples: int = 200, seed: int | None = None
+    ) -> Estimate:
+        """`expectations`, with errors from redoing the estimate on resampled groups of shots."""
+        count, seed = whole_number("resamples", resamples, least=2, most=10**6), resolve_seed(seed)
+
+        def answer(some: Sequence[Operator]) -> Linearized:
+            draws = itertools.islice(self._estimator.resamples(some, seed), count)
+            return _resampling.bootstrapped(self._estimator.expectations(some), draws)
+
+        return self._each(operators, answer)
 
     def convergence(self, operator: object) -> list[tuple[int, Estimate]]:
         """(shots, ⟨operator⟩) from growing parts of the shots. The last part is the whole."""
@@ -70,12 +88,31 @@ class Result:
 
     def rdm(self, k: int) -> Estimate:
         """D[p1…pk, q1…qk] = ⟨a†p1…a†pk a_qk…a_q1⟩, as a complex tensor over all modes."""
-        n = self.plan.n_modes
-        k = whole_number("k", k, least=1, most=4)
-        require_rdm_memory(n, k)
-        upper, size = self._estimator.rdm(k), math.comb(n, k)
-        value, stderr = (hermitian(part, size) for part in (upper.value, upper.stderr))
-        return Estimate(full_tensor(value, n, k), full_tensor(stderr, n, k, signed=False))
+        return self._rdm(k, tensor_size=self.plan.n_modes).tensor()
+
+    def packed_rdm(self, k: int) -> Estimate:
+        """The independent elements of `rdm(k)`, as a Hermitian matrix.
+
+        Rows and columns follow `itertools.combinations(range(n_modes), k)`.
+        """
+        return self._rdm(k).matrix()
+
+    def rdm_elements(self, indices: ArrayLike) -> Estimate:
+        """D[p1…pk, q1…qk] for each row (p1, …, pk, q1, …, qk), without the rest of the RDM."""
+        return _correlations.rdm_elements(self._estimator, indices)
+
+    def spin_summed_rdm(self, k: int) -> Estimate:
+        """`rdm(k)` over spatial orbitals: p_i and q_i share a spin, and each spin is summed over."""
+        size = _packed.n_orbitals(self.plan.n_modes, "A spin sum")
+        return _packed.spin_summed(self._rdm(k, tensor_size=size))
+
+    def cumulant(self, k: int) -> Estimate:
+        """What lower RDMs do not explain of `rdm(k)`. It is 0 for a determinant, from k = 2.
+
+        For k = 2 it is D[p,q,r,s] − D[p,r] D[q,s] + D[p,s] D[q,r].
+        """
+        k = _packed.checked_order(k, self.plan.n_modes, tensor_size=self.plan.n_modes)
+        return _packed.cumulant(_packed.measured(self._estimator, range(1, k + 1))).tensor()
 
     def covariance(self) -> Estimate:
         """M[μ,ν] = ⟨Γ_(μ,ν)⟩ for μ < ν, antisymmetric."""
@@ -91,33 +128,68 @@ class Result:
         """The Gaussian state whose covariance matrix is nearest to the estimated one."""
         return GaussianState.nearest(self.covariance().value, pure=pure)
 
-    def natural_occupations(self) -> Estimate:
+    def natural_occupations(self, *, spin_summed: bool = False) -> Estimate:
         """The eigenvalues of the 1-RDM, largest first.
 
         Noise pushes close eigenvalues apart, and `stderr` includes that push.
         """
-        upper, n = self._estimator.rdm(1), self.plan.n_modes
-        values, vectors = np.linalg.eigh(hermitian(upper.value, n))
-        shifts = vectors.conj().T @ np.moveaxis(hermitian(upper.residuals, n), -1, 0) @ vectors
-        variances = (np.abs(shifts) ** 2).sum(axis=0)
-        gaps = values[:, None] - values
-        push = 2 * (variances * gaps / (gaps**2 + variances + 1e-300)).sum(axis=1)
-        return Estimate(values[::-1], np.sqrt(variances.diagonal() + push**2)[::-1])
+        return NaturalOrbitals(self._estimator, spin_summed=spin_summed).occupations()
+
+    def natural_orbitals(self, *, spin_summed: bool = False) -> Estimate:
+        """Column j is the orbital Σ_p value[p,j] a†p that holds `natural_occupations()[j]`.
+
+        Its largest entry is positive. Orbitals whose occupations the shots cannot tell apart mix
+        freely, and have errors of order 1.
+        """
+        return NaturalOrbitals(self._estimator, spin_summed=spin_summed).orbitals()
+
+    def spin_squared(self) -> Estimate:
+        """⟨S²⟩, which is s(s + 1) for total spin s."""
+        return self.expectation(_correlations.spin_squared(self.plan.n_modes))
+
+    def correlations(self, kind: str, *, connected: bool = False) -> Estimate:
+        """C[i,j] = ⟨A†_i · A_j⟩, less ⟨A†_i⟩ · ⟨A_j⟩ if `connected`.
+
+        Args:
+            kind: A_i is n_i↑ + n_i↓ for "density", the vector S_i for "spin", its z part for
+                "spin-z" and a_i↓ a_i↑ for "pair". For "occupation" it is n_i of each mode.
+        """
+        return _correlations.correlations(self._estimator, kind, connected=connected)
+
+    def fidelity(self, target: GaussianState) -> Estimate:
+        """⟨target|ρ|target⟩ for a pure Gaussian state, from matchgate or haar shots."""
+        return _overlaps.fidelity(self._estimator, target)
+
+    def overlaps(self, orbitals: ArrayLike) -> Estimate:
+        """⟨ψ|φ⟩, from matchgate or haar shots of the state (|0…0⟩ + |ψ⟩)/√2.
+
+        Args:
+            orbitals: of shape (..., modes, particles), for φ = Π_j (Σ_p orbitals[p,j] a†p)|0…0⟩ with
+                j = 0 leftmost. The columns need not be orthonormal. Their number must be even.
+        """
+        return _overlaps.overlaps(self._estimator, orbitals)
 
     def damping(self) -> dict[str, Estimate]:
         """The factors that mitigation divides out of one- and two-body terms, by name."""
         return self._estimator.damping()
 
+    def _each(
+        self, operators: Iterable[object], answer: Callable[[Sequence[Operator]], Linearized]
+    ) -> Estimate:
+        if not isinstance(operators, Iterable) or isinstance(operators, Operator):
+            raise FermiscopeError("Expected a list of operators. For one, write [operator].")
+        checked = [as_operator(operator, n_modes=self.plan.n_modes) for operator in operators]
+        if not checked:
+            return Estimate(np.zeros(0), np.zeros(0))
+        values = answer(checked)
+        return (values.real if all(map(_is_hermitian, checked)) else values).estimate()
+
+    def _rdm(self, k: int, *, tensor_size: int = 0) -> _packed.Packed:
+        k = _packed.checked_order(k, self.plan.n_modes, tensor_size=tensor_size)
+        return _packed.measured(self._estimator, [k])[0]
+
     def __repr__(self) -> str:
         return f"<Result of {self.shots:,} {self.plan.method} shots, mitigation {self.mitigation}>"
-
-
-def hermitian(upper: Array, size: int) -> Array:
-    """The matrix with this upper triangle. Further axes are kept."""
-    rows, columns = np.triu_indices(size)
-    matrix = np.empty((size, size, *upper.shape[1:]), upper.dtype)
-    matrix[columns, rows], matrix[rows, columns] = upper.conj(), upper
-    return matrix
 
 
 def _is_hermitian(operator: Operator) -> bool:

@@ -40,6 +40,24 @@ class Tally:
     def first_groups(self, n_groups: int) -> Tally:
         return Tally(self.table[:n_groups], self.shots[:n_groups])
 
+    def regrouped(self, sources: Array) -> Tally:
+        """Group g is the sum of the groups sources[:, g]."""
+        table = np.zeros((sources.shape[1], *self.table.shape[1:]))
+        for row in sources:
+            table += self.table[row]
+        return Tally(table, self.shots[sources].sum(axis=0))
+
+    def merged(self, most: int) -> Tally:
+        """With at most this many groups, a power of two. Even groups stay even."""
+        n_groups = len(self.shots)
+        return self.regrouped(np.arange(n_groups).reshape(-1, min(most, n_groups)))
+
+    def redrawn(self, rng: np.random.Generator) -> Tally:
+        """The groups drawn with replacement, even and odd apart, since each half weights the other."""
+        half = len(self.shots) // 2
+        drawn = 2 * rng.integers(half, size=2 * half) + np.arange(2 * half) % 2
+        return self.regrouped(drawn.reshape(-1, min(2 * half, 32)))
+
 
 class Tallier(ABC):
     """How one kind of setting sees terms.

@@ -3,17 +3,19 @@
 from __future__ import annotations
 
 import contextlib
+import copy
 import math
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from fermiscope._estimate import _damping
+from fermiscope._estimate import _damping, _folding
 from fermiscope._estimate._controls import Controls, controlled, controls_for, one_body_parts
 from fermiscope._estimate._estimator import Estimator, Options
 from fermiscope._estimate._groups import n_groups_for
+from fermiscope._estimate._ladder_means import upper_triangle
 from fermiscope._estimate._moments import Moments, moments
 from fermiscope._estimate._symmetry import Class, class_name, z_strings
 from fermiscope._estimate._tally import UNMEASURABLE, Tallier, Tally
@@ -21,9 +23,8 @@ from fermiscope._estimate._terms import ChosenTerms, EvenTerms, Terms, widened
 from fermiscope._estimate._uncertain import Estimate, Linearized
 from fermiscope._support.bits import words_from_indices
 from fermiscope._support.checks import Array
-from fermiscope._support.errors import FermiscopeError, FermiscopeWarning
+from fermiscope._support.errors import FermiscopeError, FermiscopeWarning, naming
 from fermiscope._support.tables import load
-from fermiscope.operators._algebra import POWERS_OF_I
 from fermiscope.operators._operator import Operator
 from fermiscope.operators._rdms import ascending_tuples
 from fermiscope.operators._sums import monomial_label
@@ -32,12 +33,13 @@ from fermiscope.plans._shots import Shots
 TALLIERS = {
     "permutation": "_estimate._permutation_tally:PermutationTallier",
     "pauli": "_estimate._pauli_tally:PauliTallier",
+    "rotation": "_estimate._rotation_tally:RotationTallier",
 }
 """For each kind of setting."""
 
 _MOST_CONTROL_TERMS = 2**20
 """Past this, only the controls with A = 1 are used."""
-_ELEMENTS_AT_ONCE = 2**15
+_RESAMPLED_GROUPS = 256
 
 
 @dataclass(frozen=True)
@@ -52,9 +54,21 @@ class Question:
 class TermEstimator(Estimator):
     def __init__(self, data: Shots, options: Options, tallier: Tallier | None = None) -> None:
         super().__init__(data, options)
-        self.tallier: Tallier = tallier or load(TALLIERS[self.plan.settings.kind])(self.plan)
+        plan, kind = self.plan, self.plan.settings.kind
+        if tallier is None and kind not in TALLIERS:
+            raise FermiscopeError(
+                f"estimate cannot read the {kind} settings of this {plan.method} plan. For a "
+                "relaxation, pass the shots to its round or energy, or plan with local=True."
+            )
+        if options.estimator == "plain" and not plan.details.get("uniform", True):
+            raise FermiscopeError(
+                f"The plain estimator is for uniformly random settings, and {plan.method} chooses "
+                "its own. Use the count-normalized one."
+            )
+        self.tallier: Tallier = tallier or load(TALLIERS[kind])(plan)
         self.prepared, self.calibration = data._split()
         self._last_tally: list[tuple[Terms, Tally]] = []
+        self._vacuum_tallies: dict[tuple[Class, ...], Tally] = {}
 
     def share_work(self, other: Estimator) -> None:
         if isinstance(other, TermEstimator) and type(other.tallier) is type(self.tallier):
@@ -84,33 +98,30 @@ class TermEstimator(Estimator):
         question = self.question(pairs)
         return self.means(question)[question.terms.find(pairs)]
 
-    def rdm(self, k: int) -> Linearized:
-        from scipy.sparse import csr_array
-
-        n, every = self.plan.n_modes, EvenTerms(self.plan.n_qubits, 2 * k)
+    def rdms(self, orders: Sequence[int]) -> list[Linearized]:
+        n, every = self.plan.n_modes, EvenTerms(self.plan.n_qubits, 2 * max(orders))
         self.tallier.require_memory(every)
         on_modes = np.flatnonzero(every.indices.max(axis=1) < 2 * n)
-        if k == 1:  # Its controls reach terms of degree 4.
+        if max(orders) == 1:  # Its controls reach terms of degree 4.
             question = self.question(every.masks[on_modes])
             positions = question.terms.find(every.masks)
         else:
             question, positions = Question(every, on_modes, self._controls(every)), None
-        means, tuples = self.means(question), ascending_tuples(n, k)
-        rows, columns = np.triu_indices(len(tuples))
-        value = np.empty(len(rows), complex)
-        residuals = np.empty((len(rows), means.residuals.shape[1]), np.complex64)
-        for start in range(0, len(rows), _ELEMENTS_AT_ONCE):
-            some = slice(start, start + _ELEMENTS_AT_ONCE)
-            keys, powers = every.numbering.expand_ladder(tuples[rows[some]], tuples[columns[some]])
-            keys = keys if positions is None else positions[keys]
-            entries = (
-                POWERS_OF_I[powers.ravel()] / 4**k,
-                keys.ravel(),
-                np.arange(len(keys) + 1) * 4**k,
-            )
-            part = means.mapped(csr_array(entries, (len(keys), len(question.terms))))
-            value[some], residuals[some] = part.value, part.residuals
-        return Linearized(value, residuals)
+        means = self.means(question)
+        return [upper_triangle(means, every.numbering, positions, n, k) for k in orders]
+
+    def resamples(self, operators: Sequence[Operator], seed: int) -> Iterator[Linearized]:
+        question, matrix = self._posed(operators)
+        tally, rng = self._tally(question.terms), np.random.default_rng(seed)
+        self.means(question, tally)  # This tallies the calibration shots, if they are used.
+        tally, other = tally.merged(_RESAMPLED_GROUPS), copy.copy(self)
+        vacuum = [(key, t.merged(_RESAMPLED_GROUPS)) for key, t in self._vacuum_tallies.items()]
+        while True:
+            other._vacuum_tallies = {key: part.redrawn(rng) for key, part in vacuum}
+            with warnings.catch_warnings(), naming("A resample of the shots failed"):
+                warnings.simplefilter("ignore", FermiscopeWarning)
+                found = other.means(question, tally.redrawn(rng)).mapped(matrix)
+            yield found
 
     def damping(self) -> dict[str, Estimate]:
         if self.options.mitigation == "none":
@@ -130,6 +141,7 @@ class TermEstimator(Estimator):
         terms = ChosenTerms(n, masks, controls.masks) if controls else asked
         if self.options.mitigation == "symmetry":
             terms = ChosenTerms(n, terms.masks, *self._z_strings(self._labelled(terms)[1]))
+        terms = _folding.with_twins(self.plan, terms)
         return Question(terms, terms.find(asked.masks), controls)
 
     def means(self, question: Question, tally: Tally | None = None) -> Linearized:
@@ -140,6 +152,14 @@ class TermEstimator(Estimator):
         table, raw = self._moments(terms, tally)
         is_seen = (raw.counts > 0) & (labels >= 0)
         is_seen[1:] &= tally.table[:, 1:, 1].any(axis=0) if table is not tally.table else True
+        if self.options.mitigation != "none" and (order := self.plan.details.get("order")):
+            is_covered = np.array([sum(counts) <= order for counts in classes])[labels]
+            if self.plan.twirled and (is_seen & ~is_covered)[wanted].any():
+                raise FermiscopeError(
+                    f"This {self.plan.method} plan evens out the noise only for terms of the "
+                    f'{order}-RDM. Plan with a higher k, or use the mitigation "none".'
+                )
+            is_seen &= is_covered | (not self.plan.twirled)
         self._require_seen(terms, wanted[~is_seen[wanted]], labels, classes, len(wanted))
         means, damping = raw.means, np.ones(len(terms))
         if self.options.mitigation != "none":
@@ -197,6 +217,7 @@ class TermEstimator(Estimator):
                 if is_alike and positions.min() >= 0:
                     return Tally(np.take(tally.table, positions, axis=1), tally.shots)
         tally = self.tallier.tally(self.prepared, terms)
+        _folding.pool(self.plan, terms, tally)
         if isinstance(terms, ChosenTerms):
             self._last_tally[:] = [(terms, tally)]
         return tally
@@ -204,7 +225,9 @@ class TermEstimator(Estimator):
     def _moments(self, terms: Terms, tally: Tally) -> tuple[Array, Moments]:
         """(the table as the chosen estimator reads it, its moments)."""
         if self.options.estimator != "plain":
-            return tally.table, moments(tally.table, is_binary=self.tallier.is_binary)
+            found = moments(tally.table, is_binary=self.tallier.is_binary)
+            _folding.tie(self.plan, terms, found)
+            return tally.table, found
         labels, classes = self._labelled(terms)
         shares = np.array([*map(self.tallier.share_seen, classes), 0])[labels]
         table = np.stack([tally.table[..., 0], np.outer(tally.shots, shares)], axis=-1)
@@ -215,9 +238,11 @@ class TermEstimator(Estimator):
             return _damping.factors_from_symmetry(self.plan, terms, raw, classes)
         assert self.calibration is not None
         strings = ChosenTerms(self.plan.n_qubits, *(z_strings(self.plan, c) for c in classes))
-        tally = type(self.tallier)(self.calibration.plan).tally(self.calibration, strings)
+        if (key := tuple(classes)) not in self._vacuum_tallies:
+            tallier = type(self.tallier)(self.calibration.plan)
+            self._vacuum_tallies = {key: tallier.tally(self.calibration, strings)}
         # Other shots have independent errors, so their groups can share columns with ours.
-        n_groups, table = raw.means.residuals.shape[1], tally.table
+        n_groups, table = raw.means.residuals.shape[1], self._vacuum_tallies[key].table
         table = np.pad(table, [(0, -len(table) % n_groups), (0, 0), (0, 0)])
         table = table.reshape(-1, n_groups, len(strings), 2).sum(axis=0)
         vacuum = moments(table, is_binary=self.tallier.is_binary)
@@ -241,7 +266,7 @@ class TermEstimator(Estimator):
         remedy = (
             f"This {plan.method} plan does not measure it: use one that does, such as matchgate."
         )
-        if plan.random:
+        if plan.random and plan.details.get("uniform", True):
             rarest = min(self.tallier.share_seen(classes[label]) for label in set(labels[unseen]))
             enough = float(f"{1.05 * math.log(100 * n_terms) / rarest:.2g}")
             remedy = f"About {enough:,.0f} settings would see every term, 99 times in 100."

@@ -36,6 +36,10 @@ class Terms(ABC):
     def find(self, masks: Array) -> Array:
         """The position of each mask, or −1."""
 
+    def find_indices(self, indices: Array) -> Array:
+        """The same, for rows like those of `indices`."""
+        return self.find(words_from_indices(indices, 2 * self.n_qubits))
+
 
 class ChosenTerms(Terms):
     def __init__(self, n_qubits: int, *masks: Array) -> None:
@@ -86,6 +90,9 @@ class EvenTerms(Terms):
         indices = indices_from_words(masks[is_here], 2 * self.n_qubits, self.degree)
         positions[is_here] = self.numbering.keys(indices)
         return positions
+
+    def find_indices(self, indices: Array) -> Array:
+        return self.numbering.keys(indices)
 
 
 def widened(masks: Array, n_qubits: int) -> Array:

@@ -48,6 +48,23 @@ class Linearized:
     def __getitem__(self, index: Any) -> Linearized:
         return Linearized(self.value[index], self.residuals[index])
 
+    def __add__(self, other: Linearized) -> Linearized:
+        return Linearized(self.value + other.value, self.residuals + other.residuals)
+
+    def __sub__(self, other: Linearized) -> Linearized:
+        return Linearized(self.value - other.value, self.residuals - other.residuals)
+
+    def __mul__(self, other: Linearized | Array | complex) -> Linearized:
+        """Entry by entry, with another estimate or with exact numbers."""
+        if not isinstance(other, Linearized):
+            return Linearized(self.value * other, self.residuals * np.asarray(other)[..., None])
+        residuals = self.residuals * other.value[..., None]
+        return Linearized(self.value * other.value, residuals + (other * self.value).residuals)
+
+    @property
+    def real(self) -> Linearized:
+        return Linearized(self.value.real, self.residuals.real)
+
     @property
     def stderr(self) -> Array:
         parts = (self.residuals.real, self.residuals.imag)[: 1 + np.iscomplexobj(self.residuals)]

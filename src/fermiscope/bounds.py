@@ -1,0 +1,186 @@
+"""The dissertation's guarantees, and its counts of settings, as functions.
+
+The guarantees hold for the plain estimator with a new setting for every shot, in any state. The
+default estimator usually needs far fewer shots: `make_plan(error=...)` predicts how many.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from fermiscope._support.checks import one_of, positive_number, whole_number
+from fermiscope._support.errors import FermiscopeError
+from fermiscope._support.limits import MAX_MODES
+from fermiscope._support.streams import resolve_seed
+from fermiscope.operators._operator import as_operator
+from fermiscope.operators._sector import Sector
+from fermiscope.operators._sums import PauliSum
+
+__all__ = [
+    "bernstein_shots",
+    "cover_settings",
+    "median_of_means_shots",
+    "mitigated_error",
+    "mitigated_shots",
+    "squared_shadow_norm",
+    "swap_network_settings",
+    "variance_bound",
+]
+
+_GAUSSIAN, _PAULI = ("matchgate", "haar"), ("pauli", "symmetrized-pauli")
+
+
+def squared_shadow_norm(n_modes: int, k: int, *, method: str = "matchgate") -> float:
+    """The mean square of the one-shot estimate of a k-body term, which bounds its variance.
+
+    It is C(2n,2k) / C(n,k) for a monomial of degree 2k under matchgate or haar, and 3^k for a
+    word of weight k under pauli or symmetrized-pauli. Under swap-pauli it is at most
+    9^k C(n,2k) / C(n−k,k). Spin-adapted, multiply the values of the two spins.
+    """
+    n = whole_number("n_modes", n_modes, least=1, most=MAX_MODES)
+    one_of("method", method, (*_GAUSSIAN, *_PAULI, "swap-pauli"))
+    k = whole_number("k", k, most=n // 2 if method == "swap-pauli" else n)
+    try:
+        if method in _GAUSSIAN:
+            return math.comb(2 * n, 2 * k) / math.comb(n, k)
+        return 3.0**k if method in _PAULI else 9**k * math.comb(n, 2 * k) / math.comb(n - k, k)
+    except OverflowError:
+        return math.inf
+
+
+def variance_bound(operator: object, *, method: str = "matchgate") -> float:
+    """(Σ |coefficient| × shadow norm)² over the terms: no state has more variance in one shot."""
+    checked = as_operator(operator)
+    if one_of("method", method, (*_GAUSSIAN, *_PAULI, "swap-pauli")) in _PAULI:
+        words = checked if isinstance(checked, PauliSum) else checked.to_majorana().to_pauli()
+        coefficients, bodies = words.coefficients, (words.x | words.z).sum(axis=1)
+    else:
+        monomials = checked.to_majorana()
+        if len(odd := np.flatnonzero(monomials.degrees % 2)):
+            raise FermiscopeError(
+                f"The term {monomials.label(odd[0])} changes the parity, so {method} has no bound "
+                "for it. Use the method pauli."
+            )
+        coefficients, bodies = monomials.coefficients, monomials.degrees // 2
+    totals, n = np.bincount(bodies.astype(int), np.abs(coefficients)), checked.n_modes
+    present = np.flatnonzero(totals[1:]) + 1
+    norms = np.sqrt([squared_shadow_norm(n, k, method=method) for k in present])
+    return float(totals[present] @ norms) ** 2
+
+
+def bernstein_shots(
+    squared_norm: float, *, error: float, n_observables: int = 1, failure: float = 0.05
+) -> int:
+    """Shots that bring the means of all the terms within `error`, but for a chance of `failure`.
+
+    That is (1 + ε/3) 2 ln(2L/δ) / ε² times the largest squared shadow norm. It holds for single
+    monomials and Pauli words, whose one-shot estimates never exceed that norm.
+    """
+    error, squared_norm = positive_number("error", error), positive_number("The norm", squared_norm)
+    return math.ceil((1 + error / 3) * _twice_log(n_observables, failure) * squared_norm / error**2)
+
+
+def median_of_means_shots(
+    variance: float, *, error: float, n_observables: int = 1, failure: float = 0.05
+) -> tuple[int, int]:
+    """(shots, parts) that do the same for any observables of at most this one-shot variance.
+
+    There are 2 ln(2L/δ) parts of 34 σ²/ε² shots (Huang, Kueng and Preskill, arXiv:2002.08953).
+    """
+    error, variance = positive_number("error", error), positive_number("variance", variance)
+    parts = math.ceil(_twice_log(n_observables, failure))
+    return parts * math.ceil(34 * variance / error**2), parts
+
+
+def mitigated_error(raw_error: float, *, damping: float, norm: float = 1.0) -> float:
+    """The most that a symmetry-adjusted value can be off, bias included.
+
+    With ε = raw_error / damping it is (norm + 1)(ε + ε²/(1 − ε)³), and infinite from ε = 1.
+
+    Args:
+        raw_error: how far the raw value and the measured damping factor are each off, at most.
+        damping: the true factor.
+        norm: the spectral norm of the observable, which lies in one class.
+    """
+    ratio = positive_number("raw_error", raw_error) / _fraction("damping", damping, closed=True)
+    norm = positive_number("norm", norm)
+    return (norm + 1) * (ratio + ratio**2 / (1 - ratio) ** 3) if ratio < 1 else math.inf
+
+
+def mitigated_shots(
+    variance: float,
+    *,
+    error: float,
+    damping: float,
+    norm: float = 1.0,
+    n_observables: int = 1,
+    n_classes: int = 2,
+    failure: float = 0.05,
+) -> tuple[int, int]:
+    """(shots, parts) of a median of means that bring `mitigated_error` down to `error`.
+
+    `variance` bounds that of one shot, for the raw observables and for the damping factors of
+    their `n_classes` classes. `damping` is the least of those factors.
+    """
+    error, low, high = (
+        positive_number("error", error),
+        0.0,
+        _fraction("damping", damping, closed=True),
+    )
+    while high - low > 1e-12 * high:
+        middle = (low + high) / 2
+        is_enough = mitigated_error(middle, damping=damping, norm=norm) <= error
+        low, high = (middle, high) if is_enough else (low, middle)
+    count = whole_number("n_observables", n_observables, least=1)
+    count += whole_number("n_classes", n_classes, least=1)
+    return median_of_means_shots(variance, error=low, n_observables=count, failure=failure)
+
+
+def cover_settings(
+    n_modes: int,
+    k: int = 2,
+    *,
+    times: int = 1,
+    sector: Sector | None = None,
+    construction: str = "smallest",
+    seed: int | None = None,
+) -> int:
+    """The number of settings that `plans.cover` has with these arguments.
+
+    With no sector it is never below `times` × `squared_shadow_norm(n_modes, k)`.
+    """
+    from fermiscope.plans._cover import find_cover
+
+    return len(find_cover(n_modes, k, times, sector, construction, resolve_seed(seed)).matchings)
+
+
+def swap_network_settings(n_modes: int, k: int = 2) -> int:
+    """The dissertation's count of circuits for the k-RDM by a swap network.
+
+    It is exact for k = 1 and an upper bound above. `plans.swap_network` needs fewer for k = 2.
+    """
+    n, k = whole_number("n_modes", n_modes, least=2), whole_number("k", k, least=1, most=4)
+    if k == 1:
+        return 1 + 4 * math.ceil(n / 2)
+
+    def marginals(size: int, letters: int) -> int:
+        """The settings that read every `size` qubits in every word of these many letters."""
+        return (
+            letters**size * (size - 1) * sum(m ** (size - 2) for m in range((n - 1).bit_length()))
+        )
+
+    moved = (math.comb(n, j) * marginals(k + j, 2 if j == k else 3) for j in range(2, k + 1))
+    return 1 + 4 * math.comb(n, 2) + sum(moved)
+
+
+def _twice_log(n_observables: int, failure: float) -> float:
+    count = whole_number("n_observables", n_observables, least=1)
+    return 2 * math.log(2 * count / _fraction("failure", failure, closed=False))
+
+
+def _fraction(name: str, value: float, *, closed: bool) -> float:
+    if (number := positive_number(name, value)) > 1 or (number == 1 and not closed):
+        raise FermiscopeError(f"{name} must be {'at most' if closed else 'below'} 1, not {value}.")
+    return number
