@@ -1,3 +1,4 @@
+from . import bounds as bounds
 from . import circuits as circuits
 from . import gaussian as gaussian
 from . import interop as interop
@@ -6,6 +7,7 @@ from . import operators as operators
 from . import plans as plans
 from . import sync as sync
 from ._estimate._choice import estimate as estimate
+from ._estimate._physical import physical_rdm as physical_rdm
 from ._estimate._result import Result as Result
 from ._estimate._uncertain import Estimate as Estimate
 from ._formats._counts import read_counts as read_counts
