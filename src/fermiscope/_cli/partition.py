@@ -125,11 +125,14 @@ def partition(
 
 
 def _costs(sets: "Partition", error: float, state: object) -> dict[str, Any]:
+    from fermiscope._partition._partition import shots_for
+
+    variance = sets.variance(state)
     return {
         "sets": len(sets),
         "partitioned_norm": sets.partitioned_norm,
-        "variance": sets.variance(state),
-        "shots": sets.shots(error, state),
+        "variance": variance,
+        "shots": shots_for(error, variance),
     }
 
 

@@ -72,18 +72,19 @@ def colour(
     labels, steps = conflicts.first_fit(by_size)
     if start is not None:
         labels = recoloured(start, -set_norms(start, coefficients))
-    steps += (_STEPS_A_TERM + cost_steps) * len(labels)
-    passes = int(effort * min(_MOST_PASSES, _MOST_STEPS / steps))
+    steps += (_STEPS_A_TERM + cost_steps * (minimize == "norm")) * len(labels)
+    passes = min(_MOST_PASSES, _MOST_STEPS / steps)
     if minimize == "sets":
-        for _ in range(passes):
+        # Few terms settle in few passes.
+        for turn in range(int(effort * min(passes, 30 + len(labels) / 5))):
             sizes = np.bincount(labels)
-            backward, largest = -np.arange(len(sizes)), rng.random(len(sizes)) - sizes
-            keys = (backward, backward, largest, rng.random(len(sizes)))[rng.integers(4)]
+            # The largest sets go first, with ties at random, and every third time the last sets.
+            keys = -np.arange(len(sizes)) if turn % 3 == 2 else rng.random(len(sizes)) - sizes
             labels = recoloured(labels, keys)
-    elif passes:
+    elif trials := int(effort * passes / 2):
         cost = cost or (lambda labels: set_norms(labels, coefficients).sum())
         least = cost(labels)
-        for _ in range(passes // 2):
+        for _ in range(trials):
             norms = set_norms(labels, coefficients)
             shaken = norms * np.exp(1.5 * rng.random() * rng.normal(size=len(norms)))
             trial = recoloured(labels, -shaken)

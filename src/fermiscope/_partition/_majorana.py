@@ -46,11 +46,12 @@ def by_gaussian(letters: Array, weights: Array) -> Reduction:
     if len(letters) == 1:
         return read_word(circuit_of(n, []), letters[0], weights[0])
     majoranas, signs = decode(letters & 1 > 0, letters & 2 > 0, JORDAN_WIGNER)
-    base = majoranas.all(axis=0)
+    base = np.logical_and.reduce(majoranas)
     varying = np.flatnonzero(majoranas.any(axis=0) & ~base)
     first, last = varying[0], varying[-1]
     if base[first:last:2].any() or (majoranas ^ base).sum() > len(letters):
-        base = majoranas.any(axis=0)  # Each of these lacks one of the first three even Majoranas.
+        # Each of these lacks one of the first three even Majoranas.
+        base = np.logical_or.reduce(majoranas)
     singles = majoranas ^ base
     places = (singles.argmax(axis=1) - first) // 2
     middle = np.argsort(places)[len(places) // 2]
@@ -64,7 +65,7 @@ def by_gaussian(letters: Array, weights: Array) -> Reduction:
 
 
 def _funnel(vector: list[float], middle: int, first: int, n_modes: int) -> Circuit:
-    """Takes Σ vector[j] γ[first + 2j] to a positive multiple of its `middle` one, from both ends."""
+    """Takes Σ vector[j] γ[first + 2j] to a positive multiple of its `middle` term."""
     moves = [(j, j + 1) for j in range(middle)]
     moves += [(j, j - 1) for j in range(len(vector) - 1, middle, -1)]
     matrices = np.tile(np.eye(4), (len(moves), 1, 1))

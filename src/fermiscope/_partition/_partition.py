@@ -93,6 +93,12 @@ def partition(
     return Partition(terms, labels, whole.constant.real, encoding, reduction)
 
 
+def shots_for(error: float, variance: float) -> int:
+    if math.isinf(shots := variance / error / error):
+        raise FermiscopeError(f"No number of shots reaches an error of {error:g}. Raise it.")
+    return math.ceil(shots)
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Partition:
     """H = constant + Σ_l weights[l] · unitaries[l], heaviest first. Make one with `partition`.
@@ -174,10 +180,7 @@ class Partition:
 
     def shots(self, error: float, state: object = None) -> int:
         """The shots for a standard error, by `variance`."""
-        error = positive_number("error", error)
-        if math.isinf(shots := self.variance(state) / error / error):
-            raise FermiscopeError(f"No number of shots reaches an error of {error:g}. Raise it.")
-        return math.ceil(shots)
+        return shots_for(positive_number("error", error), self.variance(state))
 
     def within(self, *, max_gates: int | None = None, max_depth: int | None = None) -> Partition:
         """With sets split until no circuit has more CZ gates, or more layers of them, than this."""
@@ -187,8 +190,11 @@ class Partition:
             return self
 
         def fits(own: Array) -> bool:
-            circuit = self._reduce(own).circuit
-            return circuit.two_qubit_count <= gates and circuit.two_qubit_depth <= depth
+            if (key := own.tobytes()) not in self._known_costs:
+                circuit = self._reduce(own).circuit
+                self._known_costs[key] = circuit.two_qubit_count, circuit.two_qubit_depth
+            count, layers = self._known_costs[key]
+            return count <= gates and layers <= depth
 
         labels, count = np.empty_like(self.labels), 0
         with progress("Splitting sets", len(self)) as advance:
@@ -223,6 +229,11 @@ class Partition:
     @cached_property
     def _letters(self) -> Array:
         return letters_of(self.terms)
+
+    @cached_property
+    def _known_costs(self) -> dict[bytes, tuple[int, int]]:
+        """CZ gates and depth of the parts of sets that any budget has tried."""
+        return {}
 
     def _reduce(self, own: Array) -> Reduction:
         reduce: Callable[[Array, Array], Reduction] = load(REDUCTIONS[self.reduction])

@@ -78,7 +78,8 @@ class Proxy:
         by_flip, x, z, elements = self._by_flip
         order = np.argsort(labels[by_flip], kind="stable")
         edges = np.concatenate([[0], np.cumsum(np.bincount(labels))])
-        room = 2 << int((np.diff(edges).max() + 1) * len(self.basis)).bit_length()
+        most_flips = min(np.diff(edges).max(), 1 + np.count_nonzero(np.diff(x)))
+        room = 2 << int((most_flips + 1) * len(self.basis)).bit_length()
         variances = np.empty(len(edges) - 1)
         table = np.empty(room, np.uint64), np.zeros(room, complex), np.full(room, -1)
         state = self.basis, self.amplitudes
@@ -108,10 +109,11 @@ def _diagonal(terms: PauliSum, basis: Array) -> Array:
 
 
 def _lowest_determinant(terms: PauliSum) -> Array:
-    """A descent that flips one or two bits at a time, within the sector if there is one."""
+    """A descent by small moves, within the sector if there is one."""
     n = terms.n_modes
     bits = np.append(np.uint64(1) << np.arange(n, dtype=np.uint64), np.uint64(0))
-    moves = np.unique(bits[:, None] ^ bits)
+    # Under the parity encoding, one more particle flips every bit from its own on.
+    moves = np.union1d(bits[:, None] ^ bits, np.cumsum(bits[::-1]))
     blocks = terms.sector.blocks(n) if terms.sector else []
     state = np.uint64(sum((2**count - 1) << modes.start for modes, count in blocks))
     for _ in range(2 * n):
@@ -142,7 +144,7 @@ def _variances(
     for group in range(len(variances)):
         square, mean, first, end = 0.0, 0.0, edges[group], edges[group + 1]
         wrap = 1
-        while wrap < 2 * (end - first + 1) * len(basis):
+        while wrap < min(2 * (end - first + 1) * len(basis), len(keys) - 1):
             wrap = 2 * wrap + 1
         while first <= end:
             flip, last = x[first] if first < end else np.uint64(0), first + 1

@@ -1,4 +1,4 @@
-"""The closed-form sets of anticommuting Majorana monomials, each read through a Gaussian unitary."""
+"""Closed-form sets of anticommuting Majorana monomials, each read through a Gaussian unitary."""
 
 from fermiscope._partition._partition import partition
 from fermiscope.noise._channels import Noise
