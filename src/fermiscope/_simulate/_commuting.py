@@ -11,13 +11,12 @@ from collections.abc import Callable
 
 import numpy as np
 
+from fermiscope._simulate._measured import measured_words
 from fermiscope._simulate._runs import Runs, Sampler
 from fermiscope._simulate._state_vector import StateVector, require_state_memory
 from fermiscope._support.checks import Array
 from fermiscope._support.kernels import kernel, n_threads, popcount
 from fermiscope._support.streams import random_uniform, random_word
-from fermiscope.plans._pauli_bases import PauliBases
-from fermiscope.plans._permutations import Permutations
 from fermiscope.plans._plan import Plan
 
 _ROUNDING = 1e-20
@@ -25,30 +24,12 @@ _ROUNDING = 1e-20
 
 
 def permutation_sampler(state: StateVector, plan: Plan) -> Sampler:
-    settings = plan.settings
-    assert isinstance(settings, Permutations)
-
-    def words(rows: Array) -> Array:
-        order = settings.order[rows].astype(np.int64)
-        x, is_y = 1 << (order >> 1), order & 1
-        z, power = x - 1 + x * is_y, is_y + 1 - settings.signs[rows]
-        first, second = np.s_[:, 0::2], np.s_[:, 1::2]
-        powers = 3 + power[first] + power[second] + 2 * (z[first] & x[second] != 0)
-        return np.stack([x[first] ^ x[second], z[first] ^ z[second], powers], axis=-1)
-
     parities = [sum(1 << mode for mode in block) for block in plan.blocks]
-    return commuting_sampler(state, plan.n_qubits, words, parities)
+    return commuting_sampler(state, plan.n_qubits, measured_words(plan.settings), parities)
 
 
 def pauli_sampler(state: StateVector, plan: Plan) -> Sampler:
-    settings = plan.settings
-    assert isinstance(settings, PauliBases)
-
-    def words(rows: Array) -> Array:
-        bases, qubit = settings.bases[rows], 1 << np.arange(plan.n_qubits)
-        return np.stack([qubit * (bases != 2), qubit * (bases != 0), bases == 1], axis=-1)
-
-    return commuting_sampler(state, plan.n_qubits, words, [])
+    return commuting_sampler(state, plan.n_qubits, measured_words(plan.settings), [])
 
 
 def commuting_sampler(
@@ -71,10 +52,10 @@ def commuting_sampler(
             known.append((0, mask, 2 * int(weights.argmax())))
     fixed = np.array(known, np.int64).reshape(-1, 3)
     tapered = fixed.copy()
-    _taper(tapered, np.empty((len(fixed), 2), np.int64))
+    taper(tapered, np.empty((len(fixed), 2), np.int64))
     for word in tapered:
         halves = np.empty(len(vector), complex)
-        _split(vector, word[0], word[1], word[2], int(word[1]).bit_length() - 1, halves)
+        split(vector, word[0], word[1], word[2], int(word[1]).bit_length() - 1, halves)
         vector = halves[: len(halves) // 2].copy()
 
     def sample(runs: Runs, key: np.uint64) -> Array:
@@ -92,7 +73,7 @@ def commuting_sampler(
 
 
 @kernel
-def _taper(words: Array, steps: Array) -> None:
+def taper(words: Array, steps: Array) -> None:
     """Rewrite each word on the qubits that are left when its turn comes.
 
     steps[j] becomes (the qubit that word j drops or −1, the earlier words it was multiplied by).
@@ -120,7 +101,7 @@ def _taper(words: Array, steps: Array) -> None:
 
 
 @kernel
-def _split(vector: Array, x: int, z: int, power: int, pivot: int, halves: Array) -> float:
+def split(vector: Array, x: int, z: int, power: int, pivot: int, halves: Array) -> float:
     """Write the +1 and the −1 branch, without qubit `pivot`. Return the first's probability."""
     size, low, weight = len(vector) // 2, (1 << pivot) - 1, 0.0
     if x == 0:
@@ -172,7 +153,7 @@ def _sample(
     nodes, floors = np.empty((n_words + 1, 6), np.int64), np.empty(n_words + 1, np.float64)
     for run in range(len(settings)):
         word = words[run]
-        _taper(word, steps)
+        taper(word, steps)
         stream = random_word(key, settings[run])
         for shot in range(counts[run]):
             draws[shot], shots[shot] = random_uniform(stream, firsts[run] + shot), shot
@@ -197,7 +178,7 @@ def _sample(
                 continue
             parent = vector if place < 0 else branches[place : place + length]
             halves = branches[length : 2 * length]
-            edge = floor + _split(parent, word[j, 0], word[j, 1], word[j, 2], steps[j, 0], halves)
+            edge = floor + split(parent, word[j, 0], word[j, 1], word[j, 2], steps[j, 0], halves)
             middle = begin
             for shot in range(begin, end):
                 draw, number = draws[shot], shots[shot]

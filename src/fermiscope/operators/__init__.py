@@ -1,6 +1,6 @@
 """Majorana and Pauli sums, molecular and lattice Hamiltonians, and sectors."""
 
-from fermiscope.operators._lattices import hubbard
+from fermiscope.operators._lattices import heisenberg, hubbard, ising, xxz
 from fermiscope.operators._molecular import MolecularHamiltonian
 from fermiscope.operators._rdms import majorana_values_from_rdms, rdm_from_majorana_values
 from fermiscope.operators._sector import Sector
@@ -11,7 +11,10 @@ __all__ = [
     "MolecularHamiltonian",
     "PauliSum",
     "Sector",
+    "heisenberg",
     "hubbard",
+    "ising",
     "majorana_values_from_rdms",
     "rdm_from_majorana_values",
+    "xxz",
 ]

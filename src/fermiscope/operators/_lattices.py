@@ -5,10 +5,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from fermiscope._support.checks import whole_number
-from fermiscope._support.limits import require_memory
+from fermiscope._support.checks import finite_array, whole_number
+from fermiscope._support.errors import FermiscopeError
+from fermiscope._support.limits import MAX_MODES, require_memory
 from fermiscope.operators._molecular import MolecularHamiltonian
 from fermiscope.operators._sector import Sector
+from fermiscope.operators._sums import PauliSum
 
 
 def hubbard(
@@ -24,7 +26,7 @@ def hubbard(
     `sites` is the length of a chain or the sides of a grid, which is numbered row by row. The
     sector is half filling unless it is given. A periodic side of two sites has one bond, not two.
     """
-    shape = [whole_number("sites", side, least=1) for side in np.atleast_1d(sites).tolist()]
+    shape = _shape(sites)
     n_sites = math.prod(shape)
     require_memory(40 * n_sites**4, f"A Hubbard model of {n_sites:,} sites", "Use fewer sites.")
     one_body, two_body = np.zeros((n_sites,) * 2), np.zeros((n_sites,) * 4)
@@ -33,6 +35,68 @@ def hubbard(
     two_body[(np.arange(n_sites),) * 4] = interaction
     sector = sector or Sector(up=(n_sites + 1) // 2, down=n_sites // 2)
     return MolecularHamiltonian(one_body, two_body, sector=sector)
+
+
+def heisenberg(
+    sites: int | Sequence[int],
+    *,
+    couplings: Sequence[float] = (1.0, 1.0, 1.0),
+    field: Sequence[float] = (0.0, 0.0, 0.0),
+    periodic: bool = False,
+    sector: Sector | None = None,
+) -> PauliSum:
+    """H = Σ_⟨ij⟩ (Jx XiXj + Jy YiYj + Jz ZiZj) + Σ_i (hx Xi + hy Yi + hz Zi), on a chain or grid.
+
+    `couplings` is (Jx, Jy, Jz) and `field` is (hx, hy, hz). `sites` is as in `hubbard`.
+    """
+    shape = _shape(sites)
+    n_sites = whole_number("The number of sites", math.prod(shape), most=MAX_MODES)
+    bond, site = finite_array("couplings", couplings, float), finite_array("field", field, float)
+    if not bond.shape == site.shape == (3,):
+        raise FermiscopeError("couplings and field each take three numbers, for X, Y and Z.")
+    if sector is not None and (bond[0] != bond[1] or site[:2].any()):
+        raise FermiscopeError(
+            "Magnetization is conserved only when Jx = Jy and the field is along Z. Leave the "
+            "sector out."
+        )
+    bonds, terms = lattice_bonds(shape, periodic=periodic), []
+    for letter, coupling, strength in zip("XYZ", bond, site, strict=True):
+        terms += [(f"{letter}{left} {letter}{right}", coupling) for left, right in bonds]
+        terms += [(f"{letter}{qubit}", strength) for qubit in range(n_sites)]
+    return PauliSum.from_terms(terms, n_modes=n_sites, sector=sector)
+
+
+def xxz(
+    sites: int | Sequence[int],
+    *,
+    coupling: float = 1.0,
+    anisotropy: float = 1.0,
+    field: float = 0.0,
+    periodic: bool = False,
+    sector: Sector | None = None,
+) -> PauliSum:
+    """H = coupling Σ_⟨ij⟩ (XiXj + YiYj + anisotropy ZiZj) + field Σ_i Zi.
+
+    Unless the sector is given, the magnetization is 0, or 1 on an odd number of sites.
+    """
+    return heisenberg(
+        sites,
+        couplings=(coupling, coupling, coupling * anisotropy),
+        field=(0, 0, field),
+        periodic=periodic,
+        sector=sector or Sector(magnetization=math.prod(_shape(sites)) % 2),
+    )
+
+
+def ising(
+    sites: int | Sequence[int], *, coupling: float = 1.0, field: float = 1.0, periodic: bool = False
+) -> PauliSum:
+    """H = −coupling Σ_⟨ij⟩ ZiZj − field Σ_i Xi."""
+    return heisenberg(sites, couplings=(0, 0, -coupling), field=(-field, 0, 0), periodic=periodic)
+
+
+def _shape(sites: int | Sequence[int]) -> list[int]:
+    return [whole_number("sites", side, least=1) for side in np.atleast_1d(sites).tolist()]
 
 
 def lattice_bonds(shape: Sequence[int], *, periodic: bool) -> list[tuple[int, int]]:

@@ -5,25 +5,37 @@ from dataclasses import dataclass
 
 from fermiscope._support.checks import set_fields, whole_number
 from fermiscope._support.errors import FermiscopeError
+from fermiscope._support.limits import MAX_MODES
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Sector:
     """`Sector(up=5, down=5)` fixes the electrons of each spin, `Sector(particles=10)` their sum.
 
-    The first half of the modes has spin up, and the second half spin down.
+    The first half of the modes has spin up, and the second half spin down. For qubits,
+    `Sector(magnetization=0)` fixes Σ Z. On n qubits that is (n − magnetization) / 2 particles, and
+    plans and operators keep it in this form.
     """
 
     particles: int | None = None
     up: int | None = None
     down: int | None = None
+    magnetization: int | None = None
 
     def __post_init__(self) -> None:
+        if self.magnetization is not None:
+            if (self.particles, self.up, self.down) != (None, None, None):
+                raise FermiscopeError("A sector has a magnetization or particle numbers, not both.")
+            total = whole_number("magnetization", self.magnetization, least=-MAX_MODES)
+            set_fields(self, magnetization=total)
+            return
         if self.up is None and self.down is None and self.particles is not None:
             set_fields(self, particles=whole_number("particles", self.particles))
             return
         if self.up is None or self.down is None:
-            raise FermiscopeError("A sector needs both up and down, or particles alone.")
+            raise FermiscopeError(
+                "A sector needs both up and down, or particles or magnetization alone."
+            )
         up, down = whole_number("up", self.up), whole_number("down", self.down)
         if self.particles not in (None, up + down):
             raise FermiscopeError(
@@ -38,7 +50,14 @@ class Sector:
 
     def blocks(self, n_modes: int) -> list[tuple[range, int]]:
         """Each set of modes whose particle number is fixed, with that number."""
-        if self.up is None or self.down is None:
+        if self.magnetization is not None:
+            if abs(self.magnetization) > n_modes or (n_modes - self.magnetization) % 2:
+                raise FermiscopeError(
+                    f"The sector ({self}) is impossible: Σ Z over {n_modes} qubits runs from "
+                    f"{-n_modes} to {n_modes} in steps of 2. It is twice the spin's S_z."
+                )
+            blocks = [(range(n_modes), (n_modes - self.magnetization) // 2)]
+        elif self.up is None or self.down is None:
             blocks = [(range(n_modes), self.particles or 0)]
         elif n_modes % 2:
             raise FermiscopeError(
@@ -63,12 +82,16 @@ class Sector:
         """The keywords that build this sector."""
         if self.has_spin:
             return {"up": self.up, "down": self.down}
+        if self.magnetization is not None:
+            return {"magnetization": self.magnetization}
         return {"particles": self.particles}
 
     def __repr__(self) -> str:
         return f"Sector({', '.join(f'{key}={value}' for key, value in self.to_dict().items())})"
 
     def __str__(self) -> str:
+        if self.magnetization is not None:
+            return f"magnetization {self.magnetization}"
         return f"{self.up} up, {self.down} down" if self.has_spin else f"{self.particles} particles"
 
 
@@ -79,5 +102,5 @@ def checked_sector(sector: object, n_modes: int) -> Sector | None:
         raise FermiscopeError(
             f"sector must be a Sector, such as Sector(up=5, down=5), but it is {sector!r}."
         )
-    sector.blocks(n_modes)
-    return sector
+    blocks = sector.blocks(n_modes)
+    return sector if sector.magnetization is None else Sector(particles=blocks[0][1])

@@ -1,0 +1,60 @@
+"""The circuits of Pauli settings: perhaps a permutation, then one gate on each qubit."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from fermiscope._support.checks import Array
+from fermiscope.circuits import Circuit, CircuitBatch, compile_permutations
+from fermiscope.circuits._gates import SWAP, gate_set
+from fermiscope.operators._encodings import encoding_matrices
+
+if TYPE_CHECKING:
+    from fermiscope.plans._pauli_bases import PauliBases
+
+_TO_Z = np.pi / 2 * np.array([[1, 0, 2], [1, 0, 1], [0, 0, 0], [1, 0, 0], [1, 0, -1], [2, 0, 2]])
+"""The angles of gates that take X, Y, Z, −X, −Y and −Z to Z."""
+
+
+def pauli_circuits(settings: PauliBases, rows: Array, gates: str) -> CircuitBatch:
+    gate_set(gates)
+    n, axes = settings.n_qubits, settings.bases[rows]
+    if settings.flips is not None:
+        axes = axes + 3 * settings.flips[rows]
+    owners, qubits = np.nonzero(axes != 2)
+    starts = np.searchsorted(owners, np.arange(len(axes) + 1))
+    pairs, angles = np.column_stack([qubits, qubits]), _TO_Z[axes[owners, qubits]]
+    turns = CircuitBatch(n, np.zeros(len(qubits), int), pairs, angles, starts)
+    if settings.qubit_order is not None:
+        moves = [_swaps(order) for order in settings.qubit_order[rows]]
+    elif settings.mode_order is not None:
+        order = 2 * settings.mode_order[rows].astype(int)[..., None] + np.arange(2)
+        encoder = _encoder(settings.encoding_name, n)
+        decoder = encoder.inverse()
+        networks = compile_permutations(order.reshape(len(axes), -1), gates=gates)
+        moves = [decoder + network + encoder for network in networks]
+    else:
+        return turns
+    return CircuitBatch.from_circuits(
+        (move + turn).rewritten(gates) for move, turn in zip(moves, turns, strict=True)
+    )
+
+
+def _swaps(order: Array) -> Circuit:
+    """An odd-even sort on a line, which takes the fewest swaps and at most n layers."""
+    n, goals, layers = len(order), np.argsort(order), []
+    for layer in range(n):
+        bonds = np.arange(layer % 2, n - 1, 2)
+        bonds = bonds[goals[bonds] > goals[bonds + 1]]
+        goals[bonds], goals[bonds + 1] = goals[bonds + 1], goals[bonds]
+        layers.append(bonds)
+    bonds = np.concatenate(layers)
+    return Circuit(n, np.full(len(bonds), SWAP), bonds[:, None] + [0, 1], np.zeros((len(bonds), 3)))
+
+
+def _encoder(encoding: str, n_modes: int) -> Circuit:
+    """From Jordan-Wigner to `encoding`, by at most n − 1 CNOTs."""
+    links = np.argwhere(np.tril(encoding_matrices(encoding, n_modes)[1], -1)).tolist()
+    return Circuit.from_gates([("cx", source, qubit) for qubit, source in links], n_qubits=n_modes)
