@@ -2,28 +2,85 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
-from functools import cached_property, partial
+from functools import cached_property
 
 import numpy as np
 
-from fermiscope._estimate._estimator import Estimator
-from fermiscope._estimate._uncertain import Linearized
-from fermiscope._support.bits import n_words
+from fermiscope._estimate._estimator import Estimator, Options
+from fermiscope._estimate._misreads import MAX_STRINGS, Misreads
+from fermiscope._estimate._score_tally import N_PARTS, Sums, outcomes, part_ends, spreads
+from fermiscope._estimate._uncertain import Estimate, Linearized
 from fermiscope._support.checks import Array
-from fermiscope._support.errors import FermiscopeError
-from fermiscope._support.kernels import in_threads, kernel, popcount
+from fermiscope._support.errors import FermiscopeError, warn
 from fermiscope._support.progress import progress
 from fermiscope.operators._operator import Operator
+from fermiscope.plans._plan import Plan
+from fermiscope.plans._readout import kept_counts
 from fermiscope.plans._score import Score
-from fermiscope.plans._shots import Batch
+from fermiscope.plans._shots import Shots
+
+_BOTH = "postselection+calibration"
+
+
+def default_score_mitigation(plan: Plan) -> str:
+    if plan.calibration is not None:
+        return _BOTH if _can_invert(kept_counts(plan)) else "calibration"
+    return "postselection" if plan.details.get("assumes_sector") and kept_counts(plan) else "none"
+
+
+def _can_invert(kept: list[tuple[range, int]]) -> bool:
+    return bool(kept) and all(
+        len(modes) < 63 and math.comb(len(modes), count) <= MAX_STRINGS for modes, count in kept
+    )
 
 
 class ScoreEstimator(Estimator):
+    """The mitigation is "none", "postselection", "calibration", or those two joined by a plus."""
+
+    def __init__(self, data: Shots, options: Options) -> None:
+        super().__init__(data, options)
+        steps, plan = options.mitigation.split("+"), self.plan
+        self._kept = kept_counts(plan) if "postselection" in steps else []
+        self._calibration = data._split()[1] if "calibration" in steps else None
+        if "postselection" in steps and not self._kept:
+            raise FermiscopeError(
+                "Post-selection needs a sector and circuits that keep it, which this "
+                f"{plan.method} plan lacks. Use another mitigation, or the method tailored."
+            )
+        if "calibration" in steps and self._calibration is None:
+            raise FermiscopeError(
+                "This plan has no calibration shots. Plan them with noise (--noise) or "
+                "calibration_shots, or use another mitigation."
+            )
+        if options.mitigation == _BOTH and not _can_invert(self._kept):
+            raise FermiscopeError(
+                f'"{_BOTH}" is limited to {MAX_STRINGS:,} ways to place the electrons of a spin. '
+                'Use "calibration".'
+            )
+
     def expectations(self, operators: Sequence[Operator]) -> Linearized:
         scales, shifts = np.array([self._relation(operator) for operator in operators]).T
         mean, stderr = self._energy
         return Linearized(scales * mean + shifts, scales[:, None] * stderr)
+
+    def convergence(self, operator: Operator) -> list[tuple[int, Estimate]]:
+        (scale, shift), points = self._relation(operator), {}
+        totals = part_ends(self.data).sum(axis=0)
+        for part, shots in enumerate(totals + self.data.shots - totals[-1]):
+            is_last = part == N_PARTS - 1
+            if is_last or self._sums.up_to(part)[0, self._needed].all():
+                mean, stderr = self._energy if is_last else self._energy_up_to(part)
+                points[int(shots)] = Estimate(complex(scale * mean + shift), abs(scale) * stderr)
+        return list(points.items())
+
+    def damping(self) -> dict[str, Estimate]:
+        factors = self._misreads.damping() if self._misreads else {}
+        if not self._kept:
+            return factors
+        share, total = self._share_kept, part_ends(self.data)[:, -1].sum()
+        return {"shots kept": Estimate(share, math.sqrt(share * (1 - share) / total))} | factors
 
     @property
     def score(self) -> Score:
@@ -45,55 +102,70 @@ class ScoreEstimator(Estimator):
         return scale, given.constant - scale * target.constant
 
     @cached_property
-    def _energy(self) -> tuple[float, float]:
-        n_settings = len(self.plan.settings)
-        counts, sums, squares = np.zeros((3, n_settings))
+    def _misreads(self) -> Misreads | None:
+        if self._calibration is None:
+            return None
+        return Misreads(self.score, self._calibration, self._kept)
+
+    @cached_property
+    def _needed(self) -> Array:
+        weights = np.abs(self.score.weights)
+        return np.bincount(self.score.settings, weights, len(self.plan.settings)) > 0
+
+    @cached_property
+    def _sums(self) -> Sums:
+        sums = Sums.empty(len(self.plan.settings))
         with progress("Estimating", self.data.shots) as advance:
-            for batch in self.data._split()[0]._loaded():
-                scores, settings = self.scores(batch), np.repeat(batch.settings, batch.counts)
-                for total, values in ((counts, None), (sums, scores), (squares, scores**2)):
-                    total += np.bincount(settings, values, n_settings)
-                advance(len(scores))
-        reach = np.bincount(self.score.settings, np.abs(self.score.weights), n_settings)
-        if (lacking := np.flatnonzero((counts == 0) & (reach > 0))).size:
+            for parts, settings, words, counts in outcomes(self.data, self._kept):
+                if self._misreads:
+                    values, units = self._misreads.values(settings, words)
+                else:
+                    values, units = self.score.values(settings, words), np.ones(len(words))
+                sums.add(parts, settings, counts, values, units)
+                advance(counts.sum())
+        return sums
+
+    @property
+    def _share_kept(self) -> float:
+        return float(self._sums.moments[0].sum() / part_ends(self.data)[:, -1].sum())
+
+    @cached_property
+    def _energy(self) -> tuple[float, float]:
+        taken = self.data.shots_per_setting[: len(self._needed)]
+        if (lacking := np.flatnonzero(self._needed & (taken == 0))).size:
             raise FermiscopeError(
                 f"The energy needs shots in every setting of a {self.plan.method} plan, but "
                 f"{len(lacking):,} have none, such as setting {lacking[0]}. Measure those too."
             )
-        counts = counts.clip(min=1)
-        scatter = (squares - sums**2 / counts).clip(min=0) / (counts - 1).clip(min=1)
-        # An outcome may not have shown up yet, so allow for one at the edge of the range.
-        variance = np.maximum(scatter / counts, (2 * reach / (counts + 1)) ** 2).sum()
-        return self.score.constant + (sums / counts).sum(), np.sqrt(variance)
+        if (lacking := np.flatnonzero(self._needed & (self._sums.moments[0].sum(0) == 0))).size:
+            raise FermiscopeError(
+                f"No shot of setting {lacking[0]} lies in the plan's sector ({self.plan.sector}), "
+                f"and {self._share_kept:.0%} of all shots do. Check the prepared state and the "
+                "order of the bits, or take more shots."
+            )
+        if self._kept and not self._misreads and self._share_kept < 0.98:
+            warn(
+                f"Post-selection dropped {1 - self._share_kept:.0%} of the shots. Errors that keep "
+                "the sector, such as two opposite misreads, remain as a bias outside the error "
+                "bar. A plan made with noise (--noise) has calibration shots that remove misreads."
+            )
+        return self._energy_up_to(N_PARTS - 1)
 
-    def scores(self, batch: Batch) -> Array:
-        """The value of its setting's function on each shot."""
-        score, scores = self.score, np.empty(len(batch.bits))
-        padding = 8 * n_words(self.plan.n_qubits) - batch.bits.shape[1]
-        words = np.pad(batch.bits, [(0, 0), (0, padding)]).view("<u8")
-        edges = np.searchsorted(score.settings, np.arange(len(self.plan.settings) + 1))
-        settings = np.repeat(batch.settings, batch.counts)
-        work = partial(_score, edges, score.masks, score.weights, settings, words, scores)
-        in_threads(work, len(scores), grain=4096)
-        return scores
+    def _energy_up_to(self, part: int) -> tuple[float, float]:
+        mean, variance = self._sums.mean_and_variance(part, self._needed, self._spreads)
+        return self.score.constant + mean, math.sqrt(variance + self._calibration_variance)
 
+    @cached_property
+    def _spreads(self) -> Array:
+        return spreads(self.plan, kept_counts(self.plan))
 
-@kernel
-def _score(
-    edges: Array,
-    masks: Array,
-    weights: Array,
-    settings: Array,
-    words: Array,
-    scores: Array,
-    first: int,
-    last: int,
-) -> None:
-    for shot in range(first, last):
-        total = 0.0
-        for term in range(edges[settings[shot]], edges[settings[shot] + 1]):
-            shared = np.uint64(0)
-            for word in range(masks.shape[1]):
-                shared ^= masks[term, word] & words[shot, word]
-            total += weights[term] * (1 - 2 * (popcount(shared) & 1))
-        scores[shot] = total
+    @cached_property
+    def _calibration_variance(self) -> float:
+        if self._misreads is None:
+            return 0.0
+        _, units, values, *_ = self._sums.up_to(N_PARTS - 1)
+        pulls = np.zeros_like(self._misreads.tables)
+        for _, settings, words, counts in outcomes(self.data, self._kept):
+            scales, means = counts / units[settings], values[settings] / units[settings]
+            pulls += self._misreads.pulls(settings, words, scales, means)
+        return self._misreads.variance(pulls)

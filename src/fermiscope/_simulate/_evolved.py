@@ -10,18 +10,62 @@ from fermiscope._simulate._runs import Runs, Sampler
 from fermiscope._simulate._state_vector import StateVector, require_state_memory
 from fermiscope._support.checks import Array
 from fermiscope._support.kernels import kernel, n_threads
+from fermiscope._support.limits import require_memory
 from fermiscope._support.streams import random_uniform, random_word
+from fermiscope.gaussian._matrices import diagonal_blocks
 from fermiscope.plans._plan import Plan
+from fermiscope.plans._rotations import Rotations
+from fermiscope.plans._strings import Turns, strings_of
 
 
 def circuit_sampler(state: StateVector, plan: Plan) -> Sampler:
+    return evolved_sampler(plan.n_qubits, *evolution(state, plan))
+
+
+def evolution(state: StateVector, plan: Plan) -> tuple[Callable[[int], Array], Array]:
+    """(amplitudes, basis) of the state after each setting, as `evolved_sampler` takes them."""
+    if isinstance(plan.settings, Rotations) and plan.settings.orbital is not None:
+        return _in_sectors(state, plan.settings)
     require_state_memory(plan.n_qubits, copies=2 + 3 * n_threads())
     vector = np.pad(state.amplitudes, (0, 2**plan.n_qubits - len(state.amplitudes)))
+    return lambda setting: plan.circuit(setting).apply(vector), np.arange(len(vector))
+
+
+def _in_sectors(state: StateVector, settings: Rotations) -> tuple[Callable[[int], Array], Array]:
+    """Orbital rotations keep particle numbers, so only the sectors that the state has are turned.
+
+    Where the modes fall into two sets that no setting mixes, a sector is a matrix with a string of
+    each set on each side, and each rotation acts on one side.
+    """
+    assert settings.orbital is not None
+    n = settings.n_qubits
+    edges = diagonal_blocks(settings.orbital != 0)
+    cut = min(edges[1:], key=lambda edge: abs(2 * edge - n))
+    first = Turns(settings.orbital[:, :cut, :cut])
+    second = Turns(settings.orbital[:, cut:, cut:]) if cut < n else None
+    present = np.flatnonzero(state.amplitudes)
+    above = np.bitwise_count(present >> cut).astype(int)
+    sectors = np.unique(above * (n + 1) + np.bitwise_count(present) - above)
+    parts = []
+    for high, low in zip(*np.divmod(sectors, n + 1), strict=True):
+        rows, columns = strings_of(cut, int(low)), strings_of(n - cut, int(high))
+        require_memory(
+            (32 + 64 * n_threads()) * len(rows) * len(columns),
+            f"Rotating a state of {n} qubits",
+            "Choose a smaller active space.",
+        )
+        basis = rows.masks[:, None] | columns.masks << cut
+        matrix = np.where(basis >> state.n_modes, 0, state.amplitudes.take(basis, mode="clip"))
+        parts.append((rows, columns, matrix if matrix.imag.any() else matrix.real, basis.T.ravel()))
 
     def amplitudes(setting: int) -> Array:
-        return plan.circuit(setting).apply(vector)
+        turned = []
+        for rows, columns, matrix, _ in parts:
+            half = first.apply(setting, rows, matrix).T
+            turned.append((second.apply(setting, columns, half) if second else half).ravel())
+        return np.concatenate(turned)
 
-    return evolved_sampler(plan.n_qubits, amplitudes, np.arange(len(vector)))
+    return amplitudes, np.concatenate([part[-1] for part in parts])
 
 
 def evolved_sampler(n_qubits: int, amplitudes: Callable[[int], Array], basis: Array) -> Sampler:

@@ -60,6 +60,12 @@ class Rotations(Settings):
         """Q of each of these settings, of shape (2n, 2n)."""
         return self._stack[rows] if self.orbital is None else majorana_form(self.orbital[rows])
 
+    def keeps(self, modes: range) -> bool:
+        """Whether every setting keeps the number of particles in these modes."""
+        if self.orbital is None:
+            return False
+        return not np.delete(self.orbital[:, modes.start : modes.stop], modes, axis=2).any()
+
     def circuits(self, rows: Array, gates: str) -> CircuitBatch:
         from fermiscope.circuits import compile_gaussians, compile_orbital_rotations
 

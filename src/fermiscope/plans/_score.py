@@ -4,11 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from fermiscope._support.checks import Array, finite_array, read_only, set_fields
 from fermiscope._support.errors import FermiscopeError
+from fermiscope._support.kernels import in_threads, kernel, popcount
 from fermiscope.operators._sums import MajoranaSum
 
 
@@ -39,6 +41,15 @@ class Score:
             weights=read_only(weights[order]),
         )
 
+    def values(self, settings: Array, words: Array) -> Array:
+        """The function of setting settings[i] on the outcome words[i], packed like a mask."""
+        edges = np.searchsorted(self.settings, np.arange(settings.max(initial=0) + 2))
+        values = np.empty(len(words))
+        outcomes = np.ascontiguousarray(settings, np.int64), np.ascontiguousarray(words, np.uint64)
+        work = partial(_evaluate, edges, self.masks, self.weights, *outcomes, values)
+        in_threads(work, len(values), grain=4096)
+        return values
+
     def arrays(self) -> dict[str, Array]:
         return {
             "target_masks": self.target.masks,
@@ -54,3 +65,24 @@ class Score:
         target = MajoranaSum(n_modes, arrays["target_masks"], arrays["target_coefficients"])
         terms = (arrays[name] for name in ("settings", "masks", "weights"))
         return cls(target, float(arrays["constant"]), *terms)
+
+
+@kernel
+def _evaluate(
+    edges: Array,
+    masks: Array,
+    weights: Array,
+    settings: Array,
+    words: Array,
+    scores: Array,
+    first: int,
+    last: int,
+) -> None:
+    for shot in range(first, last):
+        total = 0.0
+        for term in range(edges[settings[shot]], edges[settings[shot] + 1]):
+            shared = np.uint64(0)
+            for word in range(masks.shape[1]):
+                shared ^= masks[term, word] & words[shot, word]
+            total += weights[term] * (1 - 2 * (popcount(shared) & 1))
+        scores[shot] = total

@@ -26,6 +26,11 @@ def equal_shares(shots: int, n_settings: int) -> Array:
     return shots // n_settings + (np.arange(n_settings) < shots % n_settings)
 
 
+def least_shots(shots: int, n_settings: int) -> int:
+    """What each setting of a design gets at least: 20, while that takes a quarter or less."""
+    return min(20, max(2, shots // (4 * n_settings)))
+
+
 def weighted_shares(shots: int, weights: Array, *, least: int = 2) -> Array:
     """Counts in proportion to `weights`, none below `least`, that add up to `shots`."""
     if shots < least * len(weights):
