@@ -43,7 +43,7 @@ class _Readings:
 @cache
 def _readings(n: int, group: str, local: bool) -> _Readings:
     bits, signs = Encoding(1, n, group).words
-    support = bits.any(axis=2)
+    support = bits[:, :, 0] | bits[:, :, 1]
     if not local:
         # Each P_kk is a product of Z. A cyclic shift of the rows puts P_(k+r)k in its place.
         turns = np.array([np.roll(np.eye(n), r, axis=1) for r in range(n)])
@@ -61,7 +61,7 @@ def _readings(n: int, group: str, local: bool) -> _Readings:
             np.maximum(basis, word, out=basis)
     choices = np.where(np.array(bases) < 0, 2, bases)
     is_seen = ((choices[:, None, None] == words) | ~support).all(axis=-1)
-    return _Readings(choices, is_seen * signs, np.asarray(support, float))
+    return _Readings(choices, is_seen * signs, support.astype(float))
 
 
 def _design(n_nodes: int, n_readings: int, rounding: str) -> Array:

@@ -84,7 +84,7 @@ class _Model:
             step_step += 2 * length * step_direction + length**2 * direction_direction
             residual = residual + length * image
             smoothed = self.precondition(residual)
-            previous, slope = slope, np.vdot(residual, smoothed)
+            previous, slope = slope, float(np.vdot(residual, smoothed))
             if slope <= accuracy * self.slope:
                 break
             momentum = slope / previous
