@@ -26,6 +26,8 @@ from ._simulate._simulation import simulate as simulate
 from ._simulate._state_vector import StateVector as StateVector
 from ._support.errors import FermiscopeError as FermiscopeError
 from ._support.errors import FermiscopeWarning as FermiscopeWarning
+from ._workflows._comparison import Comparison as Comparison
+from ._workflows._comparison import compare as compare
 from ._workflows._planning import make_plan as make_plan
 from .circuits import Circuit as Circuit
 from .circuits import compile_gaussian as compile_gaussian
