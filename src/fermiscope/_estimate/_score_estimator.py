@@ -22,6 +22,13 @@ from fermiscope.plans._score import Score
 from fermiscope.plans._shots import Shots
 
 _BOTH = "postselection+calibration"
+REMAINS = {
+    "none": "from all noise",
+    "postselection": "from errors that keep the sector, such as two opposite misreads",
+    "calibration": "from errors in gates, and from misreads that are correlated or drift",
+    _BOTH: "from errors in gates that keep the sector, and misreads that are correlated or drift",
+}
+"""The bias that each mitigation leaves outside the error bar."""
 
 
 def default_score_mitigation(plan: Plan) -> str:

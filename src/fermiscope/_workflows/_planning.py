@@ -16,6 +16,7 @@ from fermiscope.noise._channels import Noise, as_noise
 from fermiscope.operators._operator import Operator, as_hamiltonian
 from fermiscope.operators._sector import Sector
 from fermiscope.plans._plan import Plan
+from fermiscope.plans._readout import with_calibration
 
 METHODS = sorted(name.replace("_", "-") for name in plans.__all__)
 
@@ -37,11 +38,12 @@ def make_plan(
     Args:
         method: a function of `fermiscope.plans`, with hyphens for underscores. `options` go to it.
         shots: the total. Give this or `error`.
-        error: the standard error to reach in the energy. The shots are predicted from a small
-            simulation, on the ground state if that is cheap and else on the mean-field state.
+        error: the standard error to reach in the energy. The shots follow from the variance on
+            the ground state, or above 20 modes on a proxy. It is exact where it can be.
         sector: in place of the Hamiltonian's own.
         noise: what the device is expected to have. It counts in the prediction, and in the design
-            of the methods that can allow for it.
+            of the methods that can allow for it. A plan for one Hamiltonian then spends some of
+            its shots on calibrating the readout.
     """
     build = getattr(plans, one_of("method", method, METHODS).replace("-", "_"))
     if (shots is None) == (error is None):
@@ -61,7 +63,8 @@ def make_plan(
         raise FermiscopeError("A target error is that of an energy. Give a Hamiltonian, or shots.")
     from fermiscope._workflows._prediction import plan_for_error
 
-    return plan_for_error(sized, operator, positive_number("error", error), channel, settings)
+    target, calibrate = positive_number("error", error), "calibration_shots" not in options
+    return plan_for_error(sized, operator, target, channel, settings, calibrate=calibrate)
 
 
 def _sizer(
@@ -73,6 +76,9 @@ def _sizer(
 ) -> Callable[..., Plan]:
     """A method's first parameter is `n_modes` or `hamiltonian`. It gets the hints that it names."""
     first, *accepted = inspect.signature(build).parameters
+    needs_help = first != "n_modes" and "calibration_shots" not in accepted
+    options = dict(options)
+    calibration_shots = options.pop("calibration_shots", None) if needs_help else None
     if unknown := [name for name in options if name not in accepted]:
         raise FermiscopeError(
             f"The method {method} has no option {unknown[0]}. It takes: {', '.join(accepted)}."
@@ -82,4 +88,13 @@ def _sizer(
     elif first != "n_modes" and not isinstance(target, Operator):
         raise FermiscopeError(f"The method {method} is designed for a Hamiltonian. Give one.")
     keywords = {name: hint for name, hint in hints.items() if name in accepted} | options
-    return lambda **size: build(target, **(keywords | size))
+
+    def sized(**size: int) -> Plan:
+        plan = build(target, **(keywords | size))
+        if not needs_help:
+            return plan
+        if plan.score is None and calibration_shots:
+            raise FermiscopeError(f"The method {method} has no option calibration_shots.")
+        return with_calibration(plan, calibration_shots, hints["noise"]) if plan.score else plan
+
+    return sized

@@ -1,4 +1,4 @@
-"""The shots that a target error needs, predicted from a pilot simulation."""
+"""The shots that a target error needs, from the plan's variance or a pilot simulation."""
 
 from __future__ import annotations
 
@@ -6,19 +6,19 @@ import math
 from collections.abc import Callable
 from dataclasses import replace
 
-from fermiscope._estimate._choice import estimate
-from fermiscope._simulate._ground_state import ground_state
-from fermiscope._simulate._simulation import simulate
+import numpy as np
+
+from fermiscope._estimate._score_tally import UNSEEN, spreads
 from fermiscope._support.errors import FermiscopeError
 from fermiscope._support.limits import MAX_SHOTS
+from fermiscope._workflows._variances import reference_state, sampled, variances
 from fermiscope.noise._channels import Noise
 from fermiscope.operators._operator import Operator
 from fermiscope.plans._plan import Plan
-from fermiscope.plans._shares import weighted_shares
+from fermiscope.plans._readout import kept_counts, readout_calibration
+from fermiscope.plans._shares import LEAST_SHOTS, weighted_shares
 
 _PILOT_SHOTS = 1_000_000
-_EXACT_UP_TO = 18
-"""Modes. Above, the pilot measures a mean-field state."""
 _MARGIN = 1.15
 """The pilot's variance, and later the experiment's, are themselves uncertain by a few per cent."""
 
@@ -29,14 +29,17 @@ def plan_for_error(
     error: float,
     noise: Noise | None,
     settings: int | None,
+    *,
+    calibrate: bool,
 ) -> Plan:
-    """`sized(shots=...)` makes the plan at any size."""
-    pilot, state = sized(shots=max(_PILOT_SHOTS, settings or 0)), proxy_state(hamiltonian)
-    n_settings = len(pilot.settings)
+    """`sized(shots=...)` makes the plan at any size. `calibrate` sizes its calibration too."""
+    pilot = sized(shots=max(_PILOT_SHOTS, settings or 0))
+    if pilot.score is not None:
+        return _with_score(pilot, hamiltonian, error, noise, calibrate=calibrate)
+    state, n_settings = reference_state(hamiltonian)[0], len(pilot.settings)
 
     def squared_error(plan: Plan) -> float:
-        data = simulate(plan, state, noise=noise, seed=(plan.seed or 0) + 1)
-        return _MARGIN * estimate(data).expectation(hamiltonian).stderr ** 2
+        return _MARGIN * sampled(plan, hamiltonian, state, noise).value / plan.shots
 
     # error² = variance / shots + floor, where the floor is from drawing the settings.
     pilot_shots, total, floor = int(pilot.shots_per_setting.sum()), squared_error(pilot), 0.0
@@ -53,26 +56,43 @@ def plan_for_error(
                 f"Under this noise {settings:,} settings leave an error near {math.sqrt(floor):.2g}"
                 f" however many shots they get. Use about {enough:,} settings."
             )
+    least = 1 if pilot.random else 2
+    shots = max(_within_limit(variance, error, floor), n_settings * least)
+    return sized(shots=shots, **more) if more else _resized(pilot, shots)
+
+
+def _resized(plan: Plan, shots: int) -> Plan:
+    shares = weighted_shares(shots, plan.shots_per_setting, least=1 if plan.random else 2)
+    return replace(plan, shots_per_setting=shares)
+
+
+def _with_score(
+    pilot: Plan, hamiltonian: Operator, error: float, noise: Noise | None, *, calibrate: bool
+) -> Plan:
+    """The same settings and shares at another size. A design is not worked out twice."""
+    state, is_proxy = reference_state(hamiltonian)
+    variance = _MARGIN * variances(pilot, hamiltonian, state, is_proxy, noise)[0].value
+    counts, n = pilot.shots_per_setting, pilot.n_qubits
+    on_state = counts.sum() / pilot.shots
+    # error² = variance / shots + allowance / shots², which error bars keep for rare outcomes.
+    allowance = 2 * UNSEEN * (spreads(pilot, kept_counts(pilot)) / counts).sum() * pilot.shots
+    total = _within_limit((variance + math.sqrt(variance**2 + 4 * allowance * error**2)) / 2, error)
+    least = LEAST_SHOTS if kept_counts(pilot) else 2
+    # Shots that only lift a setting to the floor come on top of those that the error needs.
+    shares = np.maximum(np.ceil(counts * (total / pilot.shots)).astype(np.int64), least)
+    calibration = pilot.calibration
+    if calibration is not None and calibrate:
+        extra = max(math.ceil(total * (1 - on_state)), 2 * LEAST_SHOTS)
+        calibration = readout_calibration(pilot.n_modes, n, extra)
+    return replace(pilot, shots_per_setting=shares, calibration=calibration)
+
+
+def _within_limit(variance: float, error: float, floor: float = 0.0) -> int:
+    """The shots that make variance / shots + floor equal to error²."""
     shots = variance / (error**2 - floor) if error**2 > floor else math.inf
     if shots > MAX_SHOTS:
         raise FermiscopeError(
             f"An error of {error:g} needs about {shots:.1g} shots, and the limit is "
             f"{MAX_SHOTS:.0g}. Ask for a larger error."
         )
-    shots = max(math.ceil(shots), n_settings * (1 if pilot.random else 2))
-    return sized(shots=shots, **more) if more else _resized(pilot, shots)
-
-
-def _resized(plan: Plan, shots: int) -> Plan:
-    """The same settings and shares. A design is not worked out twice."""
-    shares = weighted_shares(shots, plan.shots_per_setting, least=1 if plan.random else 2)
-    return replace(plan, shots_per_setting=shares)
-
-
-def proxy_state(hamiltonian: Operator) -> object:
-    """A state like the ground state that is cheap to sample."""
-    if hamiltonian.n_modes <= _EXACT_UP_TO or hamiltonian.sector is None:
-        return ground_state(hamiltonian)
-    from fermiscope.gaussian import hartree_fock
-
-    return hartree_fock(hamiltonian, starts=1).state
+    return math.ceil(shots)

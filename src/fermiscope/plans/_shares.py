@@ -6,6 +6,9 @@ from fermiscope._support.checks import Array, whole_number
 from fermiscope._support.errors import FermiscopeError
 from fermiscope._support.limits import MAX_SHOTS
 
+LEAST_SHOTS = 20
+"""Enough for a setting to show its own scatter, and to survive post-selection."""
+
 
 def checked_shots(shots: object, name: str = "shots") -> int:
     return whole_number(name, shots, least=1, most=MAX_SHOTS)
@@ -27,8 +30,8 @@ def equal_shares(shots: int, n_settings: int) -> Array:
 
 
 def least_shots(shots: int, n_settings: int) -> int:
-    """What each setting of a design gets at least: 20, while that takes a quarter or less."""
-    return min(20, max(2, shots // (4 * n_settings)))
+    """What each setting of a design gets at least. It takes a quarter of the shots or less."""
+    return min(LEAST_SHOTS, max(2, shots // (4 * n_settings)))
 
 
 def weighted_shares(shots: int, weights: Array, *, least: int = 2) -> Array:

@@ -31,8 +31,8 @@ def state_proxy(hamiltonian: MolecularHamiltonian, given: object) -> Proxy:
     amplitudes = checked_amplitudes(given, 2 * m)[up.masks[:, None] | down.masks << m]
     if (weight := np.linalg.norm(amplitudes) ** 2) < 0.5:
         raise FermiscopeError(
-            f"Only {weight:.0%} of the proxy lies in the Hamiltonian's sector ({hamiltonian.sector})"
-            ". Check the electrons, and that all spin-up modes come first."
+            f"Only {weight:.0%} of the proxy lies in the Hamiltonian's sector "
+            f"({hamiltonian.sector}). Check the electrons, and that all spin-up modes come first."
         )
     return Proxy.from_amplitudes(amplitudes / np.sqrt(weight), (up, down))
 

@@ -1,0 +1,189 @@
+"""What each method costs for one energy."""
+
+from __future__ import annotations
+
+import math
+import numbers
+from collections.abc import Iterable, Mapping
+from dataclasses import asdict, dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from fermiscope._simulate._states import as_state
+from fermiscope._support.checks import one_of, positive_number
+from fermiscope._support.errors import FermiscopeError
+from fermiscope._support.progress import progress
+from fermiscope._support.streams import resolve_seed
+from fermiscope._workflows._planning import METHODS, make_plan
+from fermiscope._workflows._variances import Variance, reference_state, variances
+from fermiscope.noise._channels import Noise, as_noise
+from fermiscope.operators._operator import as_hamiltonian
+from fermiscope.plans._plan import Plan
+
+DEFAULT_METHODS = (
+    "tailored",
+    "basis-rotation",
+    "commuting",
+    "qubitwise",
+    "termwise",
+    "derandomized-pauli",
+    "biased-pauli",
+    "pauli",
+    "matchgate",
+)
+_PLANNED_SHOTS = 1_000_000
+_COMPILED = 100
+"""The circuits whose gates are counted."""
+
+
+@dataclass(frozen=True)
+class Cost:
+    """What one method needs to reach the target error.
+
+    Attributes:
+        variance: squared error times shots.
+        source: "exact", "sampled" from one simulated run, or "proxy": on a stand-in for the state.
+        seconds: shots / sampling_rate + settings × load_time.
+        cz: the mean number of two-qubit gates in a circuit.
+        refined: the same with a better estimator than the method's usual one, if there is one.
+    """
+
+    variance: float
+    source: str
+    shots: int
+    settings: int
+    cz: float
+    seconds: float
+    estimator: str
+    mitigation: str
+    refined: Cost | None = None
+
+    @property
+    def least_seconds(self) -> float:
+        return min(self.seconds, (self.refined or self).seconds)
+
+
+@dataclass(frozen=True, repr=False)
+class Comparison:
+    """Made by `compare`. `methods` is sorted by time, and `refused` gives a reason for the rest."""
+
+    methods: Mapping[str, Cost]
+    refused: Mapping[str, str]
+    recommended: str
+    error: float
+    sampling_rate: float
+    load_time: float
+
+    def to_dict(self) -> dict[str, Any]:
+        return asdict(self)
+
+    def _rows(self) -> list[tuple[str, Cost]]:
+        rows = []
+        for name, cost in self.methods.items():
+            rows.append((name, cost))
+            if cost.refined is not None:
+                rows.append((f"{name}, {cost.refined.estimator}", cost.refined))
+        return rows
+
+    def _table(self) -> list[list[str]]:
+        is_mitigated = any(cost.mitigation != "none" for cost in self.methods.values())
+        table = [["Method", "Variance", "Shots", "Settings", "CZ", "Time", "Source", "Mitigation"]]
+        for name, cost in self._rows():
+            variance = f"{cost.variance:,.0f}" if cost.variance >= 999.5 else f"{cost.variance:.3g}"
+            counts = (f"{count:,.0f}" for count in (cost.shots, cost.settings, cost.cz))
+            time = _duration(cost.seconds)
+            table.append([name, variance, *counts, time, cost.source, cost.mitigation])
+        return [row[: 7 + is_mitigated] for row in table]
+
+    def _notes(self) -> list[str]:
+        return [
+            *(f"{name} is left out. {reason}" for name, reason in self.refused.items()),
+            f"For a standard error of {self.error:g}, at {self.sampling_rate:,g} shots a second "
+            f"and {self.load_time:g} s to load a circuit.",
+            f"Recommended: {self.recommended}",
+        ]
+
+    def __repr__(self) -> str:
+        table = self._table()
+        widths = [max(map(len, column)) for column in zip(*table, strict=True)]
+        formats = [f"{align}{width}" for align, width in zip("<>>>>><<", widths, strict=False)]
+        lines = ["  ".join(map(format, row, formats)).rstrip() for row in table]
+        return "\n".join([*lines, "", *self._notes()])
+
+
+def compare(
+    hamiltonian: object,
+    state: object = None,
+    *,
+    methods: Iterable[str] | None = None,
+    error: float = 0.0016,
+    noise: Noise | str | None = None,
+    sampling_rate: float = 5000.0,
+    load_time: float = 0.1,
+    seed: int | None = 0,
+) -> Comparison:
+    """The variance, shots, circuits and time that each method needs for the energy of `state`.
+
+    Args:
+        state: by default the ground state, or above 20 modes a proxy. No method's design sees it.
+        methods: names as `make_plan` takes them, or "all". By default nine that suit energies.
+        error: the standard error to reach. The default is chemical accuracy, in hartrees.
+        noise: the misreads to plan for and simulate. Variances are then sampled, after the default
+            mitigation, and a method that has none is recommended only if no method has one.
+        sampling_rate: the shots that the device takes in a second.
+        load_time: the seconds that it needs to change circuits.
+    """
+    operator, channel, seed = as_hamiltonian(hamiltonian), as_noise(noise), resolve_seed(seed)
+    names = [methods] if isinstance(methods, str) else list(methods or DEFAULT_METHODS)
+    names = [one_of("method", name, [*METHODS, "all"]) for name in names]
+    names = METHODS if "all" in names else list(dict.fromkeys(names))
+    error, rate = positive_number("error", error), positive_number("sampling_rate", sampling_rate)
+    if not 1e-30 < error < 1e30:
+        raise FermiscopeError(f"error must lie between 1e-30 and 1e30, but it is {error:g}.")
+    if not isinstance(load_time, numbers.Real) or not 0 <= load_time < math.inf:
+        raise FermiscopeError(f"load_time must be 0 seconds or more, but it is {load_time!r}.")
+    if state is None:
+        known, is_proxy = reference_state(operator)
+    else:
+        known, is_proxy = as_state(state, n_modes=operator.n_modes), False
+
+    def cost_of(plan: Plan, variance: Variance, cz: float) -> Cost:
+        shots = max(
+            math.ceil(variance.value / error**2), 2 * (1 if plan.random else plan.n_settings)
+        )
+        settings = shots if variance.is_one_shot_a_setting else min(shots, plan.n_settings)
+        seconds = shots / rate + settings * load_time
+        how = variance.estimator, variance.mitigation
+        return Cost(variance.value, variance.source, shots, settings, cz, seconds, *how)
+
+    costs, refused = {}, {}
+    with progress("Comparing", len(names)) as advance:
+        for name in names:
+            try:
+                plan = make_plan(
+                    operator, method=name, shots=_PLANNED_SHOTS, noise=channel, seed=seed
+                )
+                found, cz = variances(plan, operator, known, is_proxy, channel), _mean_gates(plan)
+                first, *second = (cost_of(plan, variance, cz) for variance in found)
+                costs[name] = replace(first, refined=next(iter(second), None))
+            except FermiscopeError as refusal:
+                refused[name] = str(refusal)
+            advance(1)
+    if not costs:
+        raise FermiscopeError(" ".join(f"{name}: {reason}" for name, reason in refused.items()))
+    costs = dict(sorted(costs.items(), key=lambda item: item[1].least_seconds))
+    best = min(costs, key=lambda name: channel is not None and costs[name].mitigation == "none")
+    return Comparison(costs, refused, best, error, rate, float(load_time))
+
+
+def _mean_gates(plan: Plan) -> float:
+    rows = np.unique(np.linspace(0, len(plan.settings) - 1, _COMPILED).astype(int))
+    return float(plan.settings.circuits(rows, "cz").two_qubit_counts.mean())
+
+
+def _duration(seconds: float) -> str:
+    for unit, size in (("years", 31_557_600), ("days", 86_400), ("h", 3600), ("min", 60)):
+        if seconds >= 2 * size:
+            return f"{seconds / size:.3g} {unit}"
+    return f"{seconds:.3g} s"
