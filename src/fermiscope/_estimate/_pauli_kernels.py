@@ -142,7 +142,8 @@ def add_swapped(
                         continue
                     power, behind = -popcount(np.uint64(x & z)), 0
                     for i in range(width):
-                        if (index := indices[term, i]) >= 0:
+                        index = indices[term, i]
+                        if index >= 0:
                             crossings = popcount(np.uint64(behind & moved[index, 0]))
                             power += moved[index, 2] + 2 * crossings - i
                             behind ^= moved[index, 1]

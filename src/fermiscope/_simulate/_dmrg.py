@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+from types import ModuleType
+from typing import Any
+
 import numpy as np
 
 from fermiscope._simulate._mpo import along_chain, matrix_product
@@ -93,11 +96,11 @@ def _sweep(pauli: PauliSum, start: list[Array], bond: int, tolerance: float) -> 
         inner = [tensors[0][0], *tensors[1:-1], tensors[-1][:, 0]]
         return [np.array(tensor, dtype) for tensor in inner]
 
-    solver = networks.DMRG2(
+    solver = _solver_class(networks)(
         networks.MatrixProductOperator(opened([factor.swapaxes(2, 3) for factor in factors])),
         p0=networks.MatrixProductState(opened([tensor.swapaxes(1, 2) for tensor in start])),
     )
-    solver.opts["local_eig_tol"] = 1e-5
+    solver.opts.update(local_eig_tol=1e-5, local_eig_ncv=6, local_eig_backend="scipy")
     kept, last = max(map(len, start)), np.inf
     with progress("DMRG", _MOST_SWEEPS) as advance:
         for sweep in range(_MOST_SWEEPS):
@@ -113,3 +116,38 @@ def _sweep(pauli: PauliSum, start: list[Array], bond: int, tolerance: float) -> 
     state.permute_arrays("lpr")
     first, *middle, final = state.arrays
     return [first[None], *middle, final[..., None]]
+
+
+def _solver_class(networks: ModuleType) -> type:
+    """quimb's DMRG2, with a plain matrix-free local operator.
+
+    Its own folds constants through autoray, which fails with cotengra 0.8.3 and autoray 0.8.4.
+    """
+    from scipy.sparse.linalg import LinearOperator
+
+    class Solver(networks.DMRG2):  # type: ignore[name-defined]
+        def form_local_ops(self, site: int, shape: Any, bra: Any, ket: Any) -> tuple[Any, None]:
+            self._eff_ham = self.ME_eff_ham()
+            # From left to right: an environment, the two sites' factors, an environment.
+            parts = sorted(
+                self._eff_ham["_HAM"],
+                key=lambda part: min(ket.index(name) for name in part.inds if name in ket),
+            )
+            steps, names = [], list(ket)
+            for part in parts:
+                shared = [name for name in names if name in part.inds]
+                axes = [[inds.index(name) for name in shared] for inds in (names, part.inds)]
+                steps.append((part.data, axes))
+                names = [name for name in (*names, *part.inds) if name not in shared]
+            final = [names.index(name) for name in bra]
+
+            def apply(vector: Array) -> Array:
+                vector = vector.reshape(shape)
+                for data, axes in steps:
+                    vector = np.tensordot(vector, data, axes)
+                return vector.transpose(final).ravel()
+
+            size = int(np.prod(shape))
+            return LinearOperator((size, size), apply, dtype=parts[0].dtype), None
+
+    return Solver

@@ -7,15 +7,16 @@ from collections.abc import Callable
 import numpy as np
 
 from fermiscope._simulate._commuting import pauli_sampler
+from fermiscope._simulate._encoded import encoded_amplitudes
 from fermiscope._simulate._runs import Runs, Sampler
 from fermiscope._simulate._state_vector import StateVector, require_state_memory
 from fermiscope._support.checks import Array
-from fermiscope._support.errors import FermiscopeError, warn
+from fermiscope._support.errors import FermiscopeError
 from fermiscope._support.kernels import in_threads, kernel, n_threads
 from fermiscope._support.streams import random_uniform, random_word
 from fermiscope.gaussian._matrices import product_covariance
 from fermiscope.gaussian._state import GaussianState
-from fermiscope.operators._encodings import JORDAN_WIGNER, encoding_matrices
+from fermiscope.operators._encodings import encoding_matrices
 from fermiscope.plans._pauli_bases import PauliBases
 from fermiscope.plans._plan import Plan
 
@@ -66,17 +67,7 @@ def vector_sampler(state: StateVector, plan: Plan) -> Sampler:
     settings = plan.settings
     assert isinstance(settings, PauliBases)
     require_state_memory(plan.n_modes, copies=3 + 2 * n_threads())
-    vector = state.amplitudes.copy()
-    if (encoding := settings.encoding_name) != JORDAN_WIGNER:
-        images = np.zeros(1, np.int64)
-        for column in encoding_matrices(encoding, plan.n_modes)[0].T:
-            images = np.append(images, images ^ (column @ 2 ** np.arange(plan.n_modes)))
-        if _has_parity(vector[images]) and not _has_parity(vector):
-            warn(
-                f"This state seems to be in the {encoding} encoding already, but simulate takes a "
-                "Jordan-Wigner state and encodes it. Give that state, or plan with no encoding."
-            )
-        vector[images] = state.amplitudes
+    vector = encoded_amplitudes(state, settings)
     shots = plan.shots_per_setting
     if settings.mode_order is not None or shots.mean() >= _SHOTS_A_SETTING:
         return pauli_sampler(state, plan)
@@ -109,11 +100,6 @@ def gaussian_sampler(state: GaussianState, plan: Plan) -> Sampler:
 
 def _draw_basis_state(bits: Array, bases: Array, draws: Array) -> Array:
     return np.where(bases == 2, bits, draws >= 0.5)
-
-
-def _has_parity(vector: Array) -> bool:
-    is_odd = np.bitwise_count(np.arange(len(vector))) & 1
-    return bool(np.bincount(is_odd, np.abs(vector) ** 2).min() < 1e-12)
 
 
 @kernel

@@ -35,11 +35,15 @@ def symmetrized_pauli(
         sector: its magnetization or particle numbers. With them, symmetry removes the noise.
         settings: the number of circuits. By default one for each shot, up to 10,000.
         ancilla: permute a qubit in |0⟩ with the others. By default only when the magnetization is
-            near 0, where it says too little about the noise.
+            near 0 or ±√n, where it says too little about the noise.
         calibration_shots: further shots with no preparation, for `mitigation="calibration"`.
     """
     n_modes = whole_number("n_modes", n_modes, least=1, most=MAX_MODES)
     shots, sector, seed = checked_shots(shots), checked_sector(sector, n_modes), resolve_seed(seed)
+    if ancilla is None and sector is not None:
+        # The two-body factor rests on Σ Z_i Z_j = m² − n, whose noise grows as n.
+        sizes = [(len(modes), len(modes) - 2 * count) for modes, count in sector.blocks(n_modes)]
+        ancilla = any(abs(m**2 - n) < n / 2 for n, m in sizes) or None
     n_qubits = len(twirl_blocks(n_modes, sector, spin_adapted=False, ancilla=ancilla)[0])
     asked = min(shots, _SETTINGS) if settings is None else settings
     n_settings = count_settings(asked, shots, n_qubits)
