@@ -6,6 +6,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from fermiscope._simulate._encoded import encoded_amplitudes
 from fermiscope._simulate._runs import Runs, Sampler
 from fermiscope._simulate._state_vector import StateVector, require_state_memory
 from fermiscope._support.checks import Array
@@ -27,7 +28,8 @@ def evolution(state: StateVector, plan: Plan) -> tuple[Callable[[int], Array], A
     if isinstance(plan.settings, Rotations) and plan.settings.orbital is not None:
         return _in_sectors(state, plan.settings)
     require_state_memory(plan.n_qubits, copies=2 + 3 * n_threads())
-    vector = np.pad(state.amplitudes, (0, 2**plan.n_qubits - len(state.amplitudes)))
+    vector = encoded_amplitudes(state, plan.settings)
+    vector = np.pad(vector, (0, 2**plan.n_qubits - len(vector)))
     return lambda setting: plan.circuit(setting).apply(vector), np.arange(len(vector))
 
 

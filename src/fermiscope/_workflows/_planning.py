@@ -16,7 +16,6 @@ from fermiscope.noise._channels import Noise, as_noise
 from fermiscope.operators._operator import Operator, as_hamiltonian
 from fermiscope.operators._sector import Sector
 from fermiscope.plans._plan import Plan
-from fermiscope.plans._readout import with_calibration
 
 METHODS = sorted(name.replace("_", "-") for name in plans.__all__)
 
@@ -76,9 +75,6 @@ def _sizer(
 ) -> Callable[..., Plan]:
     """A method's first parameter is `n_modes` or `hamiltonian`. It gets the hints that it names."""
     first, *accepted = inspect.signature(build).parameters
-    needs_help = first != "n_modes" and "calibration_shots" not in accepted
-    options = dict(options)
-    calibration_shots = options.pop("calibration_shots", None) if needs_help else None
     if unknown := [name for name in options if name not in accepted]:
         raise FermiscopeError(
             f"The method {method} has no option {unknown[0]}. It takes: {', '.join(accepted)}."
@@ -88,13 +84,4 @@ def _sizer(
     elif first != "n_modes" and not isinstance(target, Operator):
         raise FermiscopeError(f"The method {method} is designed for a Hamiltonian. Give one.")
     keywords = {name: hint for name, hint in hints.items() if name in accepted} | options
-
-    def sized(**size: int) -> Plan:
-        plan = build(target, **(keywords | size))
-        if not needs_help:
-            return plan
-        if plan.score is None and calibration_shots:
-            raise FermiscopeError(f"The method {method} has no option calibration_shots.")
-        return with_calibration(plan, calibration_shots, hints["noise"]) if plan.score else plan
-
-    return sized
+    return lambda **size: build(target, **(keywords | size))

@@ -30,10 +30,13 @@ def mean_field_orbitals(hamiltonian: MolecularHamiltonian, counts: tuple[int, in
     return best
 
 
-def cisd_amplitudes(
-    hamiltonian: MolecularHamiltonian, orbitals: Array, spins: tuple[Strings, Strings]
-) -> tuple[Array, Array, Array]:
-    """(up, down, c): the state Σ c[x,y] |up[x], down[y]⟩ of string numbers, in `orbitals`."""
+def ci_amplitudes(
+    hamiltonian: MolecularHamiltonian, orbitals: Array, spins: tuple[Strings, Strings], most: int
+) -> tuple[list[Array], Array, Array]:
+    """([up, down], energies, c) of the two lowest states with at most `most` electrons excited.
+
+    State k is Σ c[k,x,y] |up[x], down[y]⟩, over string numbers in `orbitals`. CISD has `most=2`.
+    """
     from scipy import sparse
 
     m, two = len(orbitals), hamiltonian.two_body
@@ -46,15 +49,17 @@ def cisd_amplitudes(
     coulomb, kept, levels, alone, hops = two[p, q][:, p, q], [], [], [], []
     for strings in spins:
         level = strings.occupations[:, strings.count :].sum(1)
-        rows, (pair, x, y, sign) = np.flatnonzero(level <= 2), strings.hops
+        rows, (pair, x, y, sign) = np.flatnonzero(level <= most), strings.hops
         shape = len(p) * len(strings), len(strings)
         hop = sparse.csr_array((sign, (packed.ravel()[pair] * len(strings) + x, y)), shape)[:, rows]
         within = hop[(np.arange(len(p))[:, None] * len(strings) + rows).ravel()]
         twice = hop.T @ (sparse.kron(coulomb, sparse.identity(len(strings)), "csr") @ hop)
         once = sparse.kron(one[p, q][None], sparse.identity(len(rows))) @ within
         alone.append((once + twice / 2).toarray())
-        kept.append(rows), levels.append(level[rows]), hops.append(within)  # type: ignore[func-returns-value]
-    inside = levels[0][:, None] + levels[1] <= 2
+        kept.append(rows)
+        levels.append(level[rows])
+        hops.append(within)
+    inside = levels[0][:, None] + levels[1] <= most
 
     def spread(vector: Array) -> Array:
         c = np.zeros(inside.shape)
@@ -75,15 +80,16 @@ def cisd_amplitudes(
         return np.column_stack([apply(vector) for vector in vectors.T])
 
     if len(diagonal) <= _DENSE_UP_TO:
-        vector = np.linalg.eigh(apply_all(np.eye(len(diagonal))))[1][:, 0]
+        energies, vectors = np.linalg.eigh(apply_all(np.eye(len(diagonal))))
     else:
         # A start of one symmetry would never find a lower state of another.
         gaps = (diagonal - diagonal.min() + 0.1)[:, None]
-        start = 0.01 * np.random.default_rng(0).normal(size=gaps.shape) / gaps
-        start[gaps.argmin()] = 1
+        start = 0.01 * np.random.default_rng(0).normal(size=(len(gaps), 2)) / gaps
+        start[np.argsort(diagonal)[:2], [0, 1]] = 1
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", UserWarning)  # A proxy need not have converged.
-            vector = sparse.linalg.lobpcg(
-                apply_all, start, M=lambda x: x / gaps, largest=False, tol=1e-5, maxiter=60
-            )[1][:, 0]
-    return kept[0], kept[1], spread(vector)
+            energies, vectors = sparse.linalg.lobpcg(
+                apply_all, start, M=lambda x: x / gaps, largest=False, tol=1e-4, maxiter=80
+            )
+    lowest = np.argsort(energies)[:2]
+    return kept, energies[lowest], np.array([spread(vector) for vector in vectors.T[lowest]])

@@ -15,11 +15,19 @@ import numpy as np
 from fermiscope._support.checks import Array
 from fermiscope._support.errors import FermiscopeWarning
 from fermiscope.operators._molecular import MolecularHamiltonian
-from fermiscope.plans._cisd import cisd_amplitudes, mean_field_orbitals
+from fermiscope.plans._cisd import ci_amplitudes, mean_field_orbitals
 from fermiscope.plans._fragments import Fragments, has_real_orbitals, on_all_modes
 from fermiscope.plans._strings import Strings, Turns, strings_of
 
 _NUMBERS_AT_ONCE = 2**17
+NAMES = ("auto", "cisd", "hartree-fock")
+_DOUBT_OF_MEAN_FIELD = 0.01
+_CISD_FAILS_ABOVE = 0.005
+"""The doubt when the leading determinant weighs 90 %, as it does when bonds are stretched."""
+_CISD_SPLITS_BY = 0.06
+"""In hartrees. CISD favours its reference, so a gap below this may hide a degenerate level."""
+_DEGENERATE_WITHIN = 1e-3
+_FULL_CI_UP_TO = 70_000
 MAX_ORBITALS = 14
 MAX_DETERMINANTS = 4_100_000
 
@@ -67,26 +75,33 @@ class Proxy:
     up: Array
     down: Array
     doubt: float = 0.0
+    name: str = "state"
 
     @classmethod
-    def of(cls, hamiltonian: MolecularHamiltonian, *, correlated: bool = True) -> Proxy:
-        """CISD, or else the mean-field determinant."""
+    def of(cls, hamiltonian: MolecularHamiltonian, name: str = "auto") -> Proxy:
+        """One of NAMES. "auto" is CISD, unless that fails and all determinants are few."""
         counts = spin_counts(hamiltonian)
         orbitals = mean_field_orbitals(hamiltonian, counts)
         spins = strings_of(len(orbitals), counts[0]), strings_of(len(orbitals), counts[1])
-        if correlated:
-            *rows, amplitudes = cisd_amplitudes(hamiltonian, orbitals, spins)
+        rows, amplitudes, doubt = [np.zeros(1, int)] * 2, np.ones((1, 1)), _DOUBT_OF_MEAN_FIELD
+        if name != "hartree-fock":
+            rows, energies, states = ci_amplitudes(hamiltonian, orbitals, spins, 2)
             # Independent pairs would put half the square of the doubles' weight in quadruples.
-            complete = amplitudes.size == np.count_nonzero(amplitudes)
-            doubt = 0.0 if complete else (1 - np.abs(amplitudes).max() ** 2) ** 2 / 2
-        else:
-            rows, amplitudes, doubt = [np.zeros(1, int)] * 2, np.ones((1, 1)), 0.05
+            doubt = (1 - np.abs(states[0]).max() ** 2) ** 2 / 2
+            fails = doubt > _CISD_FAILS_ABOVE or np.ptp(energies) < _CISD_SPLITS_BY
+            if name == "auto" and fails and len(spins[0]) * len(spins[1]) <= _FULL_CI_UP_TO:
+                rows, energies, states = ci_amplitudes(hamiltonian, orbitals, spins, sum(counts))
+                name, doubt = "full-ci", 0.0
+            amplitudes = states[0]
+            if len(states) == 2 and np.ptp(energies) < _DEGENERATE_WITHIN:
+                # Under real rotations this has the outcomes of an equal mixture of the two.
+                amplitudes = (states[0] + 1j * states[1]) / np.sqrt(2)
         factors, back = [], Turns(orbitals[None])
         for strings, kept, factor in zip(spins, rows, _factors(amplitudes), strict=True):
-            whole = np.zeros((len(strings), factor.shape[1]))
+            whole = np.zeros((len(strings), factor.shape[1]), factor.dtype)
             whole[kept] = factor
             factors.append(back.apply(0, strings, whole))
-        return cls(spins, factors[0], factors[1], float(doubt))
+        return cls(spins, factors[0], factors[1], float(doubt), "cisd" if name == "auto" else name)
 
     @classmethod
     def from_amplitudes(cls, amplitudes: Array, spins: tuple[Strings, Strings]) -> Proxy:

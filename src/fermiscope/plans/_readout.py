@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
-
 import numpy as np
 
 from fermiscope._support.checks import whole_number
@@ -11,10 +9,9 @@ from fermiscope.noise._channels import Noise
 from fermiscope.plans._permutations import Permutations
 from fermiscope.plans._plan import Plan
 from fermiscope.plans._rotations import Rotations
-from fermiscope.plans._shares import equal_shares, weighted_shares
+from fermiscope.plans._shares import equal_shares
 
 CALIBRATION_SETTINGS = 2
-_SHARE_WITHOUT_POSTSELECTION = 0.3
 
 
 def readout_calibration(n_modes: int, n_qubits: int, shots: int) -> Plan | None:
@@ -36,18 +33,6 @@ def split_shots(
         return shots, whole_number("calibration_shots", calibration_shots, least=least)
     taken = 0 if noise is None else max(CALIBRATION_SETTINGS, round(share * shots))
     return shots - taken, taken
-
-
-def with_calibration(plan: Plan, calibration_shots: int | None, noise: Noise | None) -> Plan:
-    """`plan`, calibrated as `split_shots` says. One with no shots to spare stays as it is."""
-    shots, extra = split_shots(plan.shots, calibration_shots, noise, _SHARE_WITHOUT_POSTSELECTION)
-    if not extra or shots < 2 * len(plan.settings):
-        return plan
-    return replace(
-        plan,
-        shots_per_setting=weighted_shares(shots, plan.shots_per_setting),
-        calibration=readout_calibration(plan.n_modes, plan.n_qubits, extra),
-    )
 
 
 def kept_counts(plan: Plan) -> list[tuple[range, int]]:

@@ -26,6 +26,7 @@ from fermiscope.plans._basis_rotation import (
 from fermiscope.plans._fragments import Fragments, double_factorization, on_all_modes
 from fermiscope.plans._plan import Plan
 from fermiscope.plans._proxy import (
+    NAMES,
     Proxy,
     mean_field_rdm,
     product_forms,
@@ -53,7 +54,7 @@ def tailored(
     *,
     shots: int,
     settings: int | None = None,
-    proxy: object = "cisd",
+    proxy: object = "auto",
     hedge: float = 0.0,
     noise: Noise | str | None = None,
     calibration_shots: int | None = None,
@@ -68,7 +69,9 @@ def tailored(
         settings: the most circuits, calibration included. By default 100, or what the cheaper
             design needs.
         proxy: the state to design for: "cisd", "hartree-fock", a state, or the Shots of an earlier
-            tailored or basis-rotation plan, whose rotations are then kept.
+            tailored or basis-rotation plan, whose rotations are then kept. "auto" is CISD, or where
+            that fails, as on stretched bonds and degenerate levels, full CI of up to 70,000
+            determinants.
         hedge: the share of the prepared state that is expected to be mixed within the sector, as
             by noisy gates. What the proxy is thought to miss is added to it.
         noise: the misreads that the device is expected to have. The design hedges for them too,
@@ -83,7 +86,7 @@ def tailored(
     if not isinstance(hedge, numbers.Real) or not 0 <= float(hedge) <= 1:
         raise FermiscopeError(f"hedge must lie between 0 and 1, but it is {hedge!r}.")
     if isinstance(proxy, str):
-        one_of("proxy", proxy, ("cisd", "hartree-fock"))
+        one_of("proxy", proxy, NAMES)
     seed = resolve_seed(seed)
     shots, extra = split_shots(checked_shots(shots), calibration_shots, channel, CALIBRATION_SHARE)
     reserved = CALIBRATION_SETTINGS if extra else 0
@@ -92,18 +95,21 @@ def tailored(
     hedge = hedge + readout_hedge(channel, molecule.n_modes) + LEAST_HEDGE + 4 / max(shots, 4)
 
     rdm = mean_field_rdm(molecule)
-    centred, optimized = double_factorization(molecule, rdm), None
+    # A single electron has nothing to interact with.
+    is_alone = (molecule.sector.particles or 0) < 2
+    acting = replace(molecule, two_body=0 * molecule.two_body) if is_alone else molecule
+    centred, optimized = double_factorization(acting, rdm), None
     if obstacle := proxy_obstacle(molecule):
         warn(
             f"The rotations for this Hamiltonian are not optimized, since {obstacle}. The plan "
             "uses its double factorization, centred on the mean field, and needs more shots."
         )
-        variances, proxy = determinant_variances(centred, rdm, hedge), "hartree-fock"
+        variances, name = determinant_variances(centred, rdm, hedge), "hartree-fock"
     else:
         state = state_proxy(molecule, proxy)
-        hedge = min(1.0, hedge + state.doubt)
+        hedge, name = min(1.0, hedge + state.doubt), state.name
         variances = state.fragment_variances(centred, hedge)
-        if sum(spin_counts(molecule)) > 1 and molecule.n_modes > 2:
+        if not is_alone and molecule.n_modes > 2:
             most = _SETTINGS - reserved if cap is None else cap
             optimized = _optimized(molecule, centred, proxy, state, hedge, shots, most, seed)
     candidates = [optimized] if optimized else []
@@ -122,7 +128,7 @@ def tailored(
         extra,
         seed=seed,
         design="optimized" if best is optimized else "factorized",
-        proxy=proxy if isinstance(proxy, str) else type(proxy).__name__,
+        proxy=f"{name} and shots" if isinstance(proxy, Shots) and not obstacle else name,
         hedge=hedge,
         assumes_sector=True,
     )

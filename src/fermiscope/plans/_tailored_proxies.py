@@ -18,13 +18,13 @@ from fermiscope.plans._strings import strings_of
 def state_proxy(hamiltonian: MolecularHamiltonian, given: object) -> Proxy:
     """Earlier shots are read as corrections to CISD."""
     if isinstance(given, str | Shots):
-        return Proxy.of(hamiltonian, correlated=given != "hartree-fock")
+        return Proxy.of(hamiltonian, given if isinstance(given, str) else "auto")
     if isinstance(given, GaussianState):
         given = given.to_vector()
     elif not hasattr(given, "amplitudes"):
         raise FermiscopeError(
-            'proxy must be "cisd", "hartree-fock", a StateVector, a pure GaussianState or Shots, '
-            f"but it is a {type(given).__name__}."
+            'proxy must be "auto", "cisd", "hartree-fock", a StateVector, a pure GaussianState or '
+            f"Shots, but it is a {type(given).__name__}."
         )
     m = hamiltonian.n_modes // 2
     up, down = (strings_of(m, count) for count in spin_counts(hamiltonian))

@@ -111,7 +111,8 @@ class Search:
         slopes = (1 - self.hedge) * own / shares - 2 * self.constraints.slopes(
             rotations, design.solved
         )
-        return rotations.mT @ (slopes - slopes.mT) @ rotations / (shares * design.variance)
+        slopes = rotations.mT @ slopes @ rotations / (shares * design.variance)
+        return slopes - slopes.mT
 
     def _busy(self, rotations: Array, shares: Array, variance: float) -> Array:
         """The settings to keep: the idle ones go if that costs next to nothing."""
