@@ -10,6 +10,7 @@ import math
 
 import numpy as np
 
+from fermiscope._support.bits import count_bits
 from fermiscope._support.checks import one_of, positive_number, whole_number
 from fermiscope._support.errors import FermiscopeError
 from fermiscope._support.limits import MAX_MODES
@@ -17,6 +18,7 @@ from fermiscope._support.streams import resolve_seed
 from fermiscope.operators._operator import as_operator
 from fermiscope.operators._sector import Sector
 from fermiscope.operators._sums import PauliSum
+from fermiscope.plans._swap_pauli import swap_pauli_eigenvalue
 
 __all__ = [
     "bernstein_shots",
@@ -26,6 +28,7 @@ __all__ = [
     "mitigated_shots",
     "squared_shadow_norm",
     "swap_network_settings",
+    "swap_pauli_eigenvalue",
     "variance_bound",
 ]
 
@@ -55,7 +58,7 @@ def variance_bound(operator: object, *, method: str = "matchgate") -> float:
     checked = as_operator(operator)
     if one_of("method", method, (*_GAUSSIAN, *_PAULI, "swap-pauli")) in _PAULI:
         words = checked if isinstance(checked, PauliSum) else checked.to_majorana().to_pauli()
-        coefficients, bodies = words.coefficients, (words.x | words.z).sum(axis=1)
+        coefficients, bodies = words.coefficients, count_bits(words.x | words.z)
     else:
         monomials = checked.to_majorana()
         if len(odd := np.flatnonzero(monomials.degrees % 2)):

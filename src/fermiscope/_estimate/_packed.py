@@ -124,7 +124,7 @@ def cumulant(rdms: Sequence[Packed]) -> Packed:
 
 
 def _connected(rdm: Packed, cumulants: Sequence[Packed], rdms: Sequence[Packed]) -> Packed:
-    """Take off each way to put the first particle in a smaller cluster, times the RDM of the rest."""
+    """Take off each smaller cluster that holds the first particle, times the RDM of the rest."""
     k, tuples = rdm.k, ascending_tuples(rdm.n_modes, rdm.k)
     rows, columns = np.triu_indices(rdm.size)
     value, residuals = rdm.upper.value.copy(), rdm.upper.residuals.copy()

@@ -16,6 +16,7 @@ from fermiscope._estimate._uncertain import Estimate, Linearized
 from fermiscope._support.checks import whole_number
 from fermiscope._support.errors import FermiscopeError
 from fermiscope._support.streams import resolve_seed
+from fermiscope._support.tables import load
 from fermiscope.gaussian import GaussianState
 from fermiscope.operators._molecular import MolecularHamiltonian
 from fermiscope.operators._operator import Operator, as_operator
@@ -102,7 +103,7 @@ class Result:
         return _correlations.rdm_elements(self._estimator, indices)
 
     def spin_summed_rdm(self, k: int) -> Estimate:
-        """`rdm(k)` over spatial orbitals: p_i and q_i share a spin, and each spin is summed over."""
+        """`rdm(k)` over spatial orbitals: p_i and q_i share a spin, which is summed over."""
         size = _packed.n_orbitals(self.plan.n_modes, "A spin sum")
         return _packed.spin_summed(self._rdm(k, tensor_size=size))
 
@@ -164,10 +165,22 @@ class Result:
         """⟨ψ|φ⟩, from matchgate or haar shots of the state (|0…0⟩ + |ψ⟩)/√2.
 
         Args:
-            orbitals: of shape (..., modes, particles), for φ = Π_j (Σ_p orbitals[p,j] a†p)|0…0⟩ with
-                j = 0 leftmost. The columns need not be orthonormal. Their number must be even.
+            orbitals: of shape (..., modes, particles), for φ = Π_j (Σ_p orbitals[p,j] a†p)|0…0⟩
+                with j = 0 leftmost. The columns need not be orthonormal. Their number must be even.
         """
         return _overlaps.overlaps(self._estimator, orbitals)
+
+    def purity(self, qubits: Iterable[int] | None = None) -> Estimate:
+        """tr ρ² of some qubits, or of all, from Pauli shadows. It is unbiased, so it may pass 1."""
+        return load("_estimate._purity:purity")(self._estimator, qubits)
+
+    def renyi_entropy(self, qubits: Iterable[int] | None = None) -> Estimate:
+        """−log₂ `purity`, in bits, kept between 0 and the number of qubits."""
+        return load("_estimate._purity:renyi_entropy")(self._estimator, qubits)
+
+    def distilled(self, operator: object, qubits: Iterable[int] | None = None) -> Estimate:
+        """tr(Oρ²) / tr(ρ²) from Pauli shadows, where ρ is the state of some qubits, or of all."""
+        return load("_estimate._purity:distilled")(self._estimator, operator, qubits)
 
     def damping(self) -> dict[str, Estimate]:
         """The factors that mitigation divides out of one- and two-body terms, by name."""

@@ -42,9 +42,7 @@ class RotationTallier(MajoranaTallier):
     def adder(self, terms: Terms) -> Adder:
         settings, classes = self.plan.settings, self.classes(terms)
         assert isinstance(settings, Rotations)
-        kinds, labels = np.unique(classes, axis=0, return_inverse=True)
-        shares = np.array([self.share_seen(tuple(c)) if min(c) >= 0 else 0 for c in kinds])[labels]
-        sizes = [len(block) for block in self.plan.blocks]
+        shares, sizes = self.shares(terms), [len(block) for block in self.plan.blocks]
         owners = np.repeat(np.arange(len(sizes)), sizes)
         degrees = 2 * classes.sum(axis=1) * (shares > 0)
         low, high = np.flatnonzero((degrees > 0) & (degrees <= 4)), np.flatnonzero(degrees > 4)
@@ -99,7 +97,7 @@ def _weights(size: int, k: int, keeps_number: bool) -> Array:
 
 
 def _interpolation(weights: Array) -> tuple[Array, Array]:
-    """(t, a) with f[b,k,w,s] = Σ_l a[b,k,w,l] t[l]^s. The first node, −1, is all that O(2n) needs."""
+    """(t, a) with f[b,k,w,s] = Σ_l a[b,k,w,l] t[l]^s. O(2n) needs only the node −1."""
     depth = weights.shape[1] - 1
     nodes, mixing = np.linspace(-1, 1, depth + 1), np.zeros_like(weights)
     for k in range(depth + 1):
@@ -123,7 +121,7 @@ def _splittings(indices: Array, size: int) -> tuple[Array, Array]:
 
 
 def _block_parts(indices: Array, plan: Plan) -> tuple[Array, Array, Array, Array]:
-    """(the distinct parts, their blocks, each term's part in each block, the sign of that split)."""
+    """(distinct parts, their blocks, each term's part in each block, the sign of that split)."""
     home = np.full(2 * plan.n_qubits + 1, len(plan.blocks))  # The last is for padding.
     for b, block in enumerate(plan.blocks):
         home[2 * np.array(block)] = home[2 * np.array(block) + 1] = b

@@ -6,19 +6,26 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
+from typing import TYPE_CHECKING
 
 import numpy as np
 
+from fermiscope._estimate._controls import one_body_parts
 from fermiscope._estimate._groups import Groups, dealt, n_groups_for
+from fermiscope._estimate._moments import Moments
+from fermiscope._estimate._symmetry import Class
 from fermiscope._estimate._terms import Terms
 from fermiscope._support.checks import Array
 from fermiscope._support.kernels import in_threads
 from fermiscope._support.limits import require_memory
 from fermiscope._support.progress import progress
 from fermiscope.operators._operator import Operator
-from fermiscope.operators._sums import MajoranaSum
+from fermiscope.operators._sums import MajoranaSum, monomial_label
 from fermiscope.plans._plan import Plan
 from fermiscope.plans._shots import Batch, Shots
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
 
 Adder = Callable[[Groups, Array, int, int], None]
 """Adds the shots of groups first to last − 1 to a table: (groups, table, first, last)."""
@@ -53,7 +60,7 @@ class Tally:
         return self.regrouped(np.arange(n_groups).reshape(-1, min(most, n_groups)))
 
     def redrawn(self, rng: np.random.Generator) -> Tally:
-        """The groups drawn with replacement, even and odd apart, since each half weights the other."""
+        """Groups drawn with replacement, even and odd apart, since each half weights the other."""
         half = len(self.shots) // 2
         drawn = 2 * rng.integers(half, size=2 * half) + np.arange(2 * half) % 2
         return self.regrouped(drawn.reshape(-1, min(2 * half, 32)))
@@ -82,6 +89,34 @@ class Tallier(ABC):
     @abstractmethod
     def share_seen(self, counts: tuple[int, ...]) -> float:
         """The share of uniformly random settings that show a term of this class."""
+
+    def labelled(self, terms: Terms) -> tuple[Array, list[Class]]:
+        """(each term's place in the list of classes or −1, that list). The identity's is first."""
+        counts = self.classes(terms)
+        is_measurable = (counts != UNMEASURABLE).all(axis=1)
+        shape = counts.max(axis=0) + 1
+        codes = np.ravel_multi_index(tuple((counts * is_measurable[:, None]).T), shape)
+        present = np.flatnonzero(np.bincount(codes))
+        labels = np.where(is_measurable, np.searchsorted(present, codes), -1)
+        return labels, [tuple(map(int, np.unravel_index(code, shape))) for code in present]
+
+    def shares(self, terms: Terms) -> Array:
+        """The share of the plan's random settings that show each term."""
+        labels, classes = self.labelled(terms)
+        return np.array([*map(self.share_seen, classes), 0])[labels]
+
+    def label(self, terms: Terms, term: int) -> str:
+        return monomial_label(terms.indices[term].tolist())
+
+    def control_pairs(self, terms: Terms) -> Array:
+        """The one-body monomials whose controls are of use to these terms."""
+        return one_body_parts(terms)
+
+    def fill_in_rare(
+        self, terms: Terms, weights: csr_array, tally: Tally, raw: Moments, n_settings: int
+    ) -> Array:
+        """Overwrite in `raw` the terms that the sums `weights` need not see, and list them."""
+        return np.zeros(0, int)
 
     def monomials(self, operator: Operator) -> MajoranaSum:
         """The operator in the terms that are tallied."""

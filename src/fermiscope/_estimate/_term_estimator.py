@@ -7,18 +7,19 @@ import copy
 import math
 import warnings
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from fermiscope._estimate import _damping, _folding
-from fermiscope._estimate._controls import Controls, controlled, controls_for, one_body_parts
+from fermiscope._estimate._controls import Controls, controlled, controls_for
 from fermiscope._estimate._estimator import Estimator, Options
 from fermiscope._estimate._groups import n_groups_for
 from fermiscope._estimate._ladder_means import upper_triangle
 from fermiscope._estimate._moments import Moments, moments
 from fermiscope._estimate._symmetry import Class, class_name, z_strings
-from fermiscope._estimate._tally import UNMEASURABLE, Tallier, Tally
+from fermiscope._estimate._tally import Tallier, Tally
 from fermiscope._estimate._terms import ChosenTerms, EvenTerms, Terms, widened
 from fermiscope._estimate._uncertain import Estimate, Linearized
 from fermiscope._support.bits import words_from_indices
@@ -44,11 +45,15 @@ _RESAMPLED_GROUPS = 256
 
 @dataclass(frozen=True)
 class Question:
-    """`wanted` are the positions, among `terms`, of those that the answer is made of."""
+    """`wanted` are the positions, among `terms`, of those that the answer is made of.
+
+    `weights` has a row for each sum of the terms that is asked for, if sums are asked for.
+    """
 
     terms: Terms
     wanted: Array
     controls: Controls | None
+    weights: Any = None
 
 
 class TermEstimator(Estimator):
@@ -160,7 +165,15 @@ class TermEstimator(Estimator):
                     f'{order}-RDM. Plan with a higher k, or use the mitigation "none".'
                 )
             is_seen &= is_covered | (not self.plan.twirled)
-        self._require_seen(terms, wanted[~is_seen[wanted]], labels, classes, len(wanted))
+        is_lacking = ~is_seen
+        if question.weights is not None:
+            n_settings = np.count_nonzero(
+                self.prepared.shots_per_setting[: len(self.plan.settings)]
+            )
+            n_settings *= tally.shots.sum() / self.prepared.shots  # `tally` may be a part.
+            rare = self.tallier.fill_in_rare(terms, question.weights, tally, raw, n_settings)
+            is_lacking[rare] = is_seen[rare] = False
+        self._require_seen(terms, wanted[is_lacking[wanted]], labels, classes, len(wanted))
         means, damping = raw.means, np.ones(len(terms))
         if self.options.mitigation != "none":
             factors = self._factors(terms, raw, classes)
@@ -186,12 +199,13 @@ class TermEstimator(Estimator):
         coefficients = np.concatenate([terms.coefficients for terms in sums])
         starts = np.cumsum([0, *map(len, sums)])
         shape = len(sums), len(question.terms)
-        return question, csr_array((coefficients, question.terms.find(masks), starts), shape)
+        matrix = csr_array((coefficients, question.terms.find(masks), starts), shape)
+        return replace(question, weights=matrix), matrix
 
     def _controls(self, terms: Terms) -> Controls | None:
         if not self.options.control_variates:
             return None
-        pairs = one_body_parts(terms)
+        pairs = self.tallier.control_pairs(terms)
         fits = len(pairs) * terms.n_qubits <= _MOST_CONTROL_TERMS
         return controls_for(self.plan, pairs if fits else pairs[:0])
 
@@ -199,14 +213,7 @@ class TermEstimator(Estimator):
         return [z_strings(self.plan, counts) for counts in _damping.below(classes)]
 
     def _labelled(self, terms: Terms) -> tuple[Array, list[Class]]:
-        """(each term's place in the list of classes or −1, that list). The identity's is first."""
-        counts = self.tallier.classes(terms)
-        is_measurable = (counts != UNMEASURABLE).all(axis=1)
-        shape = counts.max(axis=0) + 1
-        codes = np.ravel_multi_index(tuple((counts * is_measurable[:, None]).T), shape)
-        present = np.flatnonzero(np.bincount(codes))
-        labels = np.where(is_measurable, np.searchsorted(present, codes), -1)
-        return labels, [tuple(map(int, np.unravel_index(code, shape))) for code in present]
+        return self.tallier.labelled(terms)
 
     def _tally(self, terms: Terms) -> Tally:
         """The last tally is kept, since the raw value is so often asked for next."""
@@ -228,8 +235,7 @@ class TermEstimator(Estimator):
             found = moments(tally.table, is_binary=self.tallier.is_binary)
             _folding.tie(self.plan, terms, found)
             return tally.table, found
-        labels, classes = self._labelled(terms)
-        shares = np.array([*map(self.tallier.share_seen, classes), 0])[labels]
+        shares = self.tallier.shares(terms)
         table = np.stack([tally.table[..., 0], np.outer(tally.shots, shares)], axis=-1)
         return table, moments(table, is_binary=False)
 
@@ -266,8 +272,8 @@ class TermEstimator(Estimator):
         remedy = (
             f"This {plan.method} plan does not measure it: use one that does, such as matchgate."
         )
-        if plan.random and plan.details.get("uniform", True):
-            rarest = min(self.tallier.share_seen(classes[label]) for label in set(labels[unseen]))
+        is_uniform = plan.random and plan.details.get("uniform", True)
+        if is_uniform and (rarest := self.tallier.shares(terms)[unseen].min()):
             enough = float(f"{1.05 * math.log(100 * n_terms) / rarest:.2g}")
             remedy = f"About {enough:,.0f} settings would see every term, 99 times in 100."
         if lacking := int(
@@ -278,5 +284,5 @@ class TermEstimator(Estimator):
             )
         raise FermiscopeError(
             f"No shot saw {len(unseen):,} of the {n_terms - 1:,} terms that are needed, such as "
-            f"{monomial_label(terms.indices[unseen[0]].tolist())}. {remedy}"
+            f"{self.tallier.label(terms, unseen[0])}. {remedy}"
         )

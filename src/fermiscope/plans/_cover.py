@@ -20,7 +20,7 @@ from fermiscope.plans._projective import involutions, round_robin
 from fermiscope.plans._shares import checked_shots, weighted_shares
 
 _TIMES_TO_TWIRL = 20
-"""A term that is read in this many random places has an error bar that allows for unequal qubits."""
+"""A term read in this many random places has an error bar that allows for unequal qubits."""
 _MOST_SEARCHED = 20
 """Modes. Above, and with no sector, no search comes near the algebraic cover."""
 

@@ -18,7 +18,6 @@ from fermiscope.plans._unions import number_unions, union_space, union_tree
 
 _WORK = 4 * 10**7
 """Each half of a search looks up about this many monomials, so its result is the same anywhere."""
-_TEMPERATURE = 0.2
 _KEYS_AT_ONCE = 2**18
 
 
@@ -64,7 +63,7 @@ class Demand:
         return None if deficit else np.vstack(found)
 
     def searched_cover(self, rng: np.random.Generator, most: float) -> Array | None:
-        """Add the best matching that a climb finds until all is shown, then try to do with fewer."""
+        """Add the best matching that a climb finds until all is shown, then try with fewer."""
         lacking, found, place = self._wanted.copy(), [], 0
         deficit, cost = int(lacking.sum(dtype=np.int64)), 2 * len(self._changed[0])
         expected = 3 * deficit / len(self._all[0])
@@ -77,13 +76,13 @@ class Demand:
             place += int(is_lacking.argmax())
             found.append(self._showing(place, rng))
             deficit = _count(found[-1], 1, *self._all, lacking, deficit)[1]
-            deficit = self._moved(found[-1], moves, 0.0, rng, lacking, deficit)[1]
+            deficit = self._moved(found[-1], moves, rng, lacking, deficit)[1]
         matchings = np.vstack(found)
         best, moves = matchings.copy(), min(_WORK // cost, 100 * len(found) * self.n_pairs**2)
         while len(matchings) > 1:
             deficit = _count(matchings[-1:], -1, *self._all, lacking, 0)[1]
             matchings = matchings[:-1]
-            moves, deficit = self._moved(matchings, moves, _TEMPERATURE, rng, lacking, deficit)
+            moves, deficit = self._moved(matchings, moves, rng, lacking, deficit)
             if deficit:
                 break
             best = matchings.copy()
@@ -114,13 +113,12 @@ class Demand:
         self,
         matchings: Array,
         moves: int,
-        temperature: float,
         rng: np.random.Generator,
         lacking: Array,
         deficit: int,
     ) -> tuple[int, int]:
         key, tables = rng.integers(2**63, dtype=np.uint64), self._changed
-        return _anneal(matchings, moves, temperature, key, self._homes, *tables, lacking, deficit)
+        return _climb(matchings, moves, key, self._homes, *tables, lacking, deficit)
 
 
 @kernel
@@ -157,10 +155,9 @@ def _count(
 
 
 @kernel
-def _anneal(
+def _climb(
     matchings: Array,
     moves: int,
-    temperature: float,
     key: np.uint64,
     homes: Array,
     tree: Array,
@@ -171,15 +168,15 @@ def _anneal(
     lacking: Array,
     deficit: int,
 ) -> tuple[int, int]:
-    """Let two pairs trade partners, again and again. Returns (moves left, sightings wanted)."""
+    """Let two pairs trade partners if that loses nothing. Returns (moves left, deficit)."""
     size, odd = matchings.shape[1], np.empty(len(tree), np.int64)
     old, new = np.empty(len(tree), np.int64), np.empty(len(tree), np.int64)
     add, remove = np.int64(size > 0), -np.int64(size > 0)  # Literals would compile _change anew.
     while moves and deficit and size > 2:
         moves -= 1
-        row = matchings[int(random_uniform(key, 4 * moves) * len(matchings))]
+        row = matchings[int(random_uniform(key, 3 * moves) * len(matchings))]
         for front in (0, 2):  # `tree` holds the unions with one of the first two pairs.
-            at = front + int(random_uniform(key, 4 * moves + 1 + front // 2) * (size - front))
+            at = front + int(random_uniform(key, 3 * moves + 1 + front // 2) * (size - front))
             a, b = row[at], row[at ^ 1]
             row[at], row[at ^ 1] = row[front], row[front + 1]
             row[front], row[front + 1] = a, b
@@ -189,7 +186,7 @@ def _anneal(
         row[1], row[2] = row[2], row[1]
         number_unions(row, tree, binomials, offsets, space, new, odd)
         change = _change(old, remove, classes, lacking) + _change(new, add, classes, lacking)
-        if change <= -temperature * math.log(1 - random_uniform(key, 4 * moves + 3)):
+        if change <= 0:
             deficit += change
         else:
             row[1], row[2] = row[2], row[1]
