@@ -22,7 +22,8 @@ class EstimateOptions:
         str | None,
         typer.Option(
             metavar="NAME",
-            help="Such as symmetry, device, calibration or none. By default the best that applies.",
+            help="symmetry, device, calibration, postselection, postselection+calibration or "
+            "none. The default is the best that applies.",
         ),
     ] = None
     estimator: Annotated[
@@ -88,6 +89,11 @@ class EstimateOptions:
         if self.report is not None:
             write_output(self.report, page)
         record = {"energy": energy, "raw_energy": raw, "mitigation": result.mitigation}
+        if data.plan.score is not None and result.mitigation != "none":
+            from fermiscope._estimate._score_estimator import REMAINS
+
+            record["remaining_bias"] = REMAINS[result.mitigation]
+            rows.append(("Bias that remains", REMAINS[result.mitigation]))
         return record, rows
 
 
