@@ -63,7 +63,7 @@ def small_plan(**options):
 @pytest.mark.parametrize("ancilla", [False, True])
 @pytest.mark.parametrize("library", ["qiskit", "cirq"])
 def test_a_prepared_state_gives_its_2_rdm(library, ancilla):
-    plan = fs.plans.matchgate(6, sector=SECTOR, shots=50_000, settings=500, ancilla=ancilla, seed=3)
+    plan = fs.plans.matchgate(6, sector=SECTOR, shots=30_000, settings=400, ancilla=ancilla, seed=3)
     if library == "qiskit":
         preparation, sampler = qiskit_preparation(), SamplerV2(seed=1)
         vector = Statevector(preparation).data

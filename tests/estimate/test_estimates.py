@@ -138,6 +138,7 @@ def test_an_odd_term_is_an_error_without_a_sector(rng):
         ({"sector": fs.Sector(particles=3), "ancilla": False}, "plan with an ancilla"),
     ],
 )
+@pytest.mark.filterwarnings("ignore:The shots contradict")
 def test_a_damping_factor_that_cannot_be_used_is_an_error(rng, options, message):
     data = measured(dense.random_state(rng, 6, fs.Sector(particles=1)), **options)
     with pytest.raises(fs.FermiscopeError, match=message):

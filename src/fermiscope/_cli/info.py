@@ -29,6 +29,7 @@ def info(
 ) -> None:
     """Say what a file or an experiment holds."""
     import fermiscope as fs
+    from fermiscope._formats._folder_jobs import open_jobs
 
     record: dict[str, Any]
     rows: Rows
@@ -42,6 +43,9 @@ def info(
         record["batches"], sector = len(data._batches), reading.sector() or experiment.plan.sector
         if missing:
             rows.append(("Unfinished settings", _ranges(missing)))
+        record["open_jobs"] = [job.provider_id or job.source for job in open_jobs(path)]
+        if record["open_jobs"]:
+            rows.append(("Jobs not back", f"{len(record['open_jobs']):,}; fs.run takes them up"))
     else:
         operator = reading.hamiltonian(path)
         sector, n_terms = operator.sector, len(operator.to_majorana())

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+from fermiscope._estimate._diagnosis import contradiction
 from fermiscope._estimate._estimator import Options
 from fermiscope._estimate._result import Result
 from fermiscope._support.checks import one_of
-from fermiscope._support.errors import FermiscopeError
+from fermiscope._support.errors import FermiscopeError, warn
 from fermiscope._support.tables import load
 from fermiscope.plans._plan import Plan
 from fermiscope.plans._shots import Shots
@@ -14,11 +15,20 @@ TERM_ESTIMATORS = {
     "none": "_estimate._term_estimator:TermEstimator",
     "symmetry": "_estimate._term_estimator:TermEstimator",
     "calibration": "_estimate._term_estimator:TermEstimator",
+    "device": "_estimate._device_estimator:DeviceEstimator",
 }
 """For each mitigation, the Estimator of a plan that measures terms."""
 
-SCORE_ESTIMATORS = {"none": "_estimate._score_estimator:ScoreEstimator"}
+SCORE_ESTIMATORS = dict.fromkeys(
+    ("none", "postselection", "calibration", "postselection+calibration"),
+    "_estimate._score_estimator:ScoreEstimator",
+)
 """The same, for a plan that was made for one Hamiltonian."""
+
+_SHORT = (
+    'Short circuits do not even out the noise over qubits, so they need the mitigation "device", '
+    "with the device's calibration (ingest --device, or Shots.with_device)."
+)
 
 
 def estimate(
@@ -32,7 +42,10 @@ def estimate(
 
     Args:
         mitigation: "symmetry" finds the noise from the plan's sector, "calibration" from its
-            calibration shots, and "none" leaves it in. The default is the first that applies.
+            calibration shots, and "none" leaves it in. "device" first divides out what the device's
+            calibration predicts, and then does one of those. The default is "device" where the
+            shots carry a calibration, and else the first that applies. A plan for one Hamiltonian
+            takes "postselection", "calibration" or "postselection+calibration".
         estimator: "count-normalized" divides each term's sum by the shots that saw it. "plain"
             divides by their expected number, as the dissertation does, and has far more variance.
         control_variates: lower the variance with identities that the sector implies. By default
@@ -45,17 +58,28 @@ def estimate(
     if not data.shots_per_setting[: len(plan.settings)].any():
         raise FermiscopeError("There are no shots yet. Add some with simulate or ingest.")
     table = TERM_ESTIMATORS if plan.score is None else SCORE_ESTIMATORS
+    is_short, calibrated = _device_notes(data)
     if mitigation is None:
-        mitigation = _default_mitigation(data)
+        mitigation = _default_mitigation(plan, is_short, calibrated, estimator)
+    elif mitigation == "symmetry" and is_short and calibrated:
+        mitigation = "device"  # Symmetry alone would be biased by short circuits.
     one_of(f"The mitigation of a {plan.method} plan", mitigation, table)
     if control_variates is None:
-        control_variates = mitigation == "symmetry" and estimator != "plain"
+        uses_sector = mitigation in ("symmetry", "device") and plan.sector is not None
+        control_variates = uses_sector and estimator != "plain"
     options = Options(mitigation=mitigation, estimator=estimator, control_variates=control_variates)
+    _require_device_suited(options, is_short, calibrated)
     _require_suited(plan, options)
-    return Result(
-        load(table[mitigation])(data, options),
-        lambda: estimate(data, mitigation="none", estimator=estimator),
-    )
+    raw = Options(mitigation="none", estimator=estimator, control_variates=False)
+    result = _result(data, table, options, raw)
+    if message := contradiction(data):
+        warn(message)
+    return result
+
+
+def _result(data: Shots, table: dict[str, str], options: Options, raw: Options) -> Result:
+    reader = load(table[options.mitigation])(data, options)
+    return Result(reader, lambda: _result(data, table, raw, raw))
 
 
 def require_known_options(mitigation: str | None, estimator: str) -> None:
@@ -64,11 +88,45 @@ def require_known_options(mitigation: str | None, estimator: str) -> None:
     one_of("estimator", estimator, ("count-normalized", "plain"))
 
 
-def _default_mitigation(data: Shots) -> str:
+def _device_notes(data: Shots) -> tuple[bool, bool]:
+    """(some circuits were short, there is a calibration and no short circuit lacks one)."""
     plan = data.plan
-    if plan.score is None and plan.twirled and plan.sector is not None:
+    if plan.score is not None or plan.settings.kind != "permutation":
+        return False, False
+    short = [bool(plan.details.get("short") or b.notes.get("short")) for b in data._batches]
+    known = ["device.readout" in batch.notes for batch in data._batches]
+    # Where no factor is fitted afterwards, a batch without a calibration would stay noisy.
+    may_lack = plan.twirled and plan.sector is not None
+    pairs = zip(known, short, strict=True)
+    return any(short), any(known) and all(has or (may_lack and not s) for has, s in pairs)
+
+
+def _default_mitigation(plan: Plan, is_short: bool, calibrated: bool, estimator: str) -> str:
+    if plan.score is not None:
+        return load("_estimate._score_estimator:default_score_mitigation")(plan)
+    if calibrated and (is_short or estimator != "plain"):
+        return "device"
+    if is_short:
+        warn(f"The values are not mitigated. {_SHORT}")
+        return "none"
+    if plan.twirled and plan.sector is not None:
         return "symmetry"
     return "none" if plan.calibration is None else "calibration"
+
+
+def _require_device_suited(options: Options, is_short: bool, calibrated: bool) -> None:
+    if options.mitigation == "device" and not calibrated:
+        raise FermiscopeError(
+            'The mitigation "device" needs permutation settings whose shots carry the calibration '
+            "of a device. fs.run stores it where a sampler has one, and so does ingest --device."
+        )
+    if options.mitigation == "device" and options.estimator == "plain":
+        raise FermiscopeError(
+            'The plain estimator cannot use the mitigation "device", which short circuits need. '
+            "Use the count-normalized one, or run with short=False."
+        )
+    if is_short and options.mitigation in ("symmetry", "calibration"):
+        raise FermiscopeError(f'The mitigation "{options.mitigation}" would be biased. {_SHORT}')
 
 
 def _require_suited(plan: Plan, options: Options) -> None:

@@ -19,7 +19,7 @@ Factors = dict[Class, Linearized]
 
 _SIGMAS = 3
 """A factor this many standard errors from zero is told from it."""
-_WELL_ABOVE_ONE = 1.05
+WELL_ABOVE_ONE = 1.05
 
 
 def below(classes: Iterable[Class]) -> list[Class]:
@@ -34,18 +34,15 @@ def factors_from_symmetry(
 
     Each says that a sum of Z strings of one class, damped by the unknown factor, equals a sum of
     lower ones whose factors are known. Summed over S they give the dissertation's ratio. A class
-    that the shots say nothing of is left out, with all above it.
+    that the shots say nothing of is left out, with those that rest on it.
     """
     n_groups, factors = moments.means.residuals.shape[1], {}
     for counts in below(classes):
         if not any(counts):
             factors[counts] = Linearized(np.array(1.0), np.zeros(n_groups))
             continue
-        lower = classes_up_to(counts)
-        if not all(c == counts or (c in factors and is_usable(factors[c])) for c in lower):
-            continue
         numerator, denominator, residuals = 0.0, 0.0, np.zeros(n_groups)
-        fits = list(_identities(plan, terms, moments, counts, factors))
+        fits = list(identities(plan, terms, moments, counts, factors))
         for damped, ideal, weights in fits:
             numerator += weights @ (damped.value * ideal.value)
             denominator += weights @ ideal.value**2
@@ -59,7 +56,7 @@ def factors_from_symmetry(
     return factors
 
 
-def _identities(
+def identities(
     plan: Plan, terms: Terms, moments: Moments, counts: Class, factors: Factors
 ) -> Iterable[tuple[Linearized, Linearized, Array]]:
     """(the damped sums, what they would be without noise, weights) for each symmetry."""
@@ -68,8 +65,11 @@ def _identities(
         means = moments.means[np.where(chosen, positions, 0)]  # The identity has no residuals.
         return Linearized(means.value.sum(axis=1, where=chosen), means.residuals.sum(axis=1))
 
+    def lower(steps: int, block: int) -> Class:
+        return tuple(k - steps * (b == block) for b, k in enumerate(counts))
+
     def undamped(sums: Linearized, steps: int, block: int) -> Linearized:
-        factor = factors[tuple(k - steps * (b == block) for b, k in enumerate(counts))]
+        factor = factors[lower(steps, block)]
         value = sums.value / factor.value
         return Linearized(
             value, (sums.residuals - np.outer(value, factor.residuals)) / factor.value
@@ -77,9 +77,11 @@ def _identities(
 
     for symmetry in symmetries(plan):
         block = symmetry.block
-        if counts[block] == 0:
+        # A total of 0 removes the class just below, whose factor is then not needed.
+        needed = [lower(1, block)] * bool(symmetry.total) + [lower(2, block)] * (counts[block] > 1)
+        if counts[block] == 0 or not all(c in factors and is_usable(factors[c]) for c in needed):
             continue
-        strings = z_strings(plan, tuple(k - (b == block) for b, k in enumerate(counts)))
+        strings = z_strings(plan, lower(1, block))
         singles = z_masks(symmetry.qubits[:, None], plan.n_qubits)
         products = (strings[:, None] ^ singles).reshape(-1, strings.shape[1])
         positions, own = terms.find(products).reshape(len(strings), -1), terms.find(strings)
@@ -88,7 +90,7 @@ def _identities(
             raises.any(axis=1) & moments.counts[positions].all(axis=1) & (moments.counts[own] > 0)
         )
         positions, own, raises = positions[kept], own[kept], raises[kept]
-        ideal = undamped(moments.means[own], 1, block)
+        ideal = undamped(moments.means[own], 1, block) if symmetry.total else moments.means[own]
         ideal = Linearized(symmetry.total * ideal.value, symmetry.total * ideal.residuals)
         if counts[block] > 1:
             lowered = undamped(summed(positions, ~raises), 2, block)
@@ -126,7 +128,10 @@ def is_usable(factor: Linearized) -> bool:
 
 def require_usable(factors: Factors, classes: Iterable[Class], mitigation: str) -> None:
     by_symmetry = mitigation == "symmetry"
-    for counts in below(classes) if by_symmetry else classes:
+    classes = list(classes)
+    if by_symmetry and not all(c in factors and is_usable(factors[c]) for c in classes):
+        classes = below(classes)  # The lowest that fails is the cause.
+    for counts in classes:
         name = f"The damping factor of the {class_name(counts)} terms"
         if counts not in factors:
             remedy = "; at half filling, plan with an ancilla" if by_symmetry else ""
@@ -143,7 +148,7 @@ def require_usable(factors: Factors, classes: Iterable[Class], mitigation: str) 
                 f"{name}, {factor.estimate()}, {cause}, so the noise cannot be divided out. Check "
                 f'{suspects}, or take more shots. The mitigation "none" gives raw values.'
             )
-        if by_symmetry and factor.value - _SIGMAS * factor.stderr > _WELL_ABOVE_ONE:
+        if by_symmetry and factor.value - _SIGMAS * factor.stderr > WELL_ABOVE_ONE:
             warn(
                 f"{name} is {factor.estimate()}, but noise can only make it less than 1. The "
                 "sector looks wrong: check the numbers of electrons, and the bit order."

@@ -3,18 +3,24 @@
 from __future__ import annotations
 
 import contextlib
+import hashlib
 import json
 import shutil
+import time
+from dataclasses import replace
 from functools import cached_property
 from os import PathLike
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from fermiscope._formats import _files
 from fermiscope._formats._folder_batches import BatchFile, batch_path, write_batch
 from fermiscope._formats._folder_hamiltonian import operator_from_arrays, operator_to_arrays
 from fermiscope._simulate._ground_state import ground_state
 from fermiscope._simulate._simulation import SIMULATED, Simulation
+from fermiscope._support.checks import Array
 from fermiscope._support.errors import FermiscopeError, warn
 from fermiscope.noise._channels import Noise, as_noise
 from fermiscope.operators._operator import Operator, as_hamiltonian
@@ -61,9 +67,11 @@ class Experiment:
         files["manifest.json"] = lambda file: file.write(f"{manifest}\n".encode())
         # A new folder appears whole, by one rename.
         draft = folder if folder.exists() else _files.temporary_beside(folder)
+        is_ours = False
         try:
             with _files.writing(folder):
                 (draft / "shots").mkdir(parents=True)
+            is_ours = True  # Of several who start in one empty folder, only one gets here.
             for name, write in files.items():
                 _files.write_atomically(draft / name, write)
             if draft != folder:
@@ -78,6 +86,10 @@ class Experiment:
         finally:
             if draft != folder:
                 shutil.rmtree(draft, ignore_errors=True)
+            elif is_ours and not (folder / "manifest.json").exists():
+                for name in files:
+                    (folder / name).unlink(missing_ok=True)
+                (folder / "shots").rmdir()
         experiment = cls.__new__(cls)
         experiment.path, experiment.plan = folder, plan
         return experiment
@@ -101,22 +113,39 @@ class Experiment:
         return Shots(self.plan, self._batch_files(skip_damaged=skip_damaged))
 
     def add(self, data: Shots) -> None:
-        """Store shots of this plan. Nothing is written if any of them is here already."""
+        """Store shots of this plan. Nothing is written if any of them is here already.
+
+        If adding several batches was cut short, adding the same ones again stores the rest.
+        """
         require_same_plan(self.plan, data.plan)
         sources = [batch.source for batch in data._batches]
         self._require_one_origin(sources)
-        try:
-            for source in sources:
-                if batch_path(self._shots_folder, source).exists():
-                    raise FileExistsError
-            for batch in data._loaded():
-                source = batch.source
-                write_batch(self._shots_folder, self.plan, batch)
-        except FileExistsError:
-            raise FermiscopeError(
-                f"{self.path}: the shots from {source} are here already, and would be counted "
-                "twice. Add only new shots."
-            ) from None
+        if repeated := self._repeated(sources):
+            raise self._counted_twice(repeated[0])
+        done, n_written = set(filter(self._holds, sources)), 0
+        for batch in (batch.load() for batch in data._batches if batch.source not in done):
+            notes = {"time": np.array(time.time()), **batch.notes, "added": _joint_name(sources)}
+            with contextlib.suppress(FileExistsError):  # Another process is adding it too.
+                write_batch(self._shots_folder, self.plan, replace(batch, notes=notes))
+                n_written += 1
+        if sources and not n_written:
+            raise self._counted_twice(sources[0])
+
+    def _holds(self, source: str) -> bool:
+        return batch_path(self.path / "shots", source).exists()
+
+    def _repeated(self, sources: list[str]) -> list[str]:
+        """Those that are here, unless they are what an interrupted `add` of `sources` left."""
+        present, joint = list(filter(self._holds, sources)), _joint_name(sources)
+        files = (BatchFile.opened(batch_path(self.path / "shots", s), self.plan) for s in present)
+        is_unfinished = all(file.notes.get("added") == joint for file in files)
+        return [] if is_unfinished and len(present) < len(sources) else present
+
+    def _counted_twice(self, source: str) -> FermiscopeError:
+        return FermiscopeError(
+            f"{self.path}: the shots from {source} are here already, and would be counted twice. "
+            "Add only new shots."
+        )
 
     def simulate(
         self, state: object = None, *, noise: Noise | str | None = None, seed: int | None = None
@@ -191,9 +220,19 @@ class Experiment:
         return f"Experiment({str(self.path)!r})"
 
 
+def _joint_name(sources: list[str]) -> Array:
+    return np.array(hashlib.sha256("\n".join(sorted(sources)).encode()).hexdigest()[:32])
+
+
 def require_unused(folder: Path) -> None:
     with _files.writing(folder):
         is_used = folder.exists() and (not folder.is_dir() or any(folder.iterdir()))
+    is_begun = is_used and (folder / "shots").is_dir() and not any(folder.glob("shots/*"))
+    if is_begun and not (folder / "manifest.json").exists():
+        raise FermiscopeError(
+            f"{folder}: holds an experiment that was cut short as it started, and has no shots. "
+            "Empty the folder, and start again."
+        )
     if is_used:
         raise FermiscopeError(
             f"{folder}: exists already, and an experiment is never overwritten. Choose a new or "

@@ -6,10 +6,11 @@ import warnings
 from collections.abc import Callable, Iterator
 
 from fermiscope import __version__
+from fermiscope._estimate import _diagnosis
 from fermiscope._estimate._result import Result
 from fermiscope._report import _plots
 from fermiscope._report._page import heading, page, paragraph, picture, table, warning
-from fermiscope._support.errors import FermiscopeError, FermiscopeWarning
+from fermiscope._support.errors import FermiscopeError, FermiscopeWarning, warn
 from fermiscope.operators._operator import Operator
 
 
@@ -27,10 +28,13 @@ def experiment_report(
         "One-particle density matrix": lambda: _rdm(result),
         "Natural occupations": lambda: _occupations(result),
         "Damping factors": lambda: _damping(result),
+        "Drift": lambda: _drift(result),
     }
     parts = []
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", FermiscopeWarning)
+        if message := _diagnosis.contradiction(result._estimator.data):
+            warn(message)
         for name, section in sections.items():
             try:
                 body = list(section())
@@ -66,8 +70,8 @@ def _energy(result: Result, hamiltonian: Operator | None, exact: float | None) -
 def _rdm(result: Result) -> Iterator[str]:
     rdm = result.rdm(1)
     yield paragraph(
-        f"D[p,q] = ⟨a†p aq⟩, with trace {rdm.value.trace().real:.4f}. The largest standard error of "
-        f"an element is {rdm.stderr.max():.2g}. The colours are logarithmic beyond ±0.01."
+        f"D[p,q] = ⟨a†p aq⟩, with trace {rdm.value.trace().real:.4f}. The largest standard error "
+        f"of an element is {rdm.stderr.max():.2g}. The colours are logarithmic beyond ±0.01."
     )
     yield picture(_plots.rdm_plot(rdm.value), "The real and imaginary parts of the 1-RDM")
 
@@ -80,7 +84,27 @@ def _occupations(result: Result) -> Iterator[str]:
 
 
 def _damping(result: Result) -> Iterator[str]:
-    if factors := result.damping():
-        yield paragraph("Noise damped each class of terms by its factor, which was divided out.")
-        yield table(["Terms", "Factor"], [(name, str(factor)) for name, factor in factors.items()])
-        yield picture(_plots.damping_plot(factors), "The damping factor of each class of terms")
+    factors = result.damping()
+    if result.mitigation not in ("none", "device"):
+        words, columns = "which was divided out", {"Factor": factors}
+    else:
+        columns = {"Factor": _diagnosis.total_damping(result._estimator.data)}
+        words = "which was left in"
+        if result.mitigation == "device":
+            words = "and the device's calibration accounts for all but the rest. Both were removed"
+            columns["Rest"] = factors
+    if shown := columns["Factor"]:
+        yield paragraph(f"Noise damped each class of terms by its factor, {words}.")
+        rows = [(name, *(str(c.get(name, "")) for c in columns.values())) for name in shown]
+        yield table(["Terms", *columns], rows)
+        yield picture(_plots.damping_plot(shown), "The damping factor of each class of terms")
+
+
+def _drift(result: Result) -> Iterator[str]:
+    parts = _diagnosis.drift(result._estimator.data)
+    if len(parts) > 1:
+        yield paragraph(
+            "The same factors from stretches of batches, in the order that they arrived. A trend "
+            "is drift of the device. A stretch near 0 may have the wrong bit order."
+        )
+        yield picture(_plots.drift_plot(parts), "The damping factors of each stretch of batches")

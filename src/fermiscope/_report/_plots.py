@@ -95,3 +95,18 @@ def damping_plot(factors: Mapping[str, Estimate]) -> Figure:
     panel.axvline(1, color=INK, linestyle="--", linewidth=1)
     panel.set(xlabel="damping factor (1 is no noise)", ylim=(len(factors) - 0.5, -0.5))
     return figure
+
+
+def drift_plot(parts: Sequence[tuple[int, Mapping[str, Estimate]]]) -> Figure:
+    figure, (panel,) = panels()
+    names = list(dict.fromkeys(name for _, factors in parts for name in factors))
+    for number, name in enumerate(names):
+        points = [(end, f[name].value, f[name].stderr) for end, f in parts if name in f]
+        ends, value, stderr = np.array(points).T
+        apart = 0.25 * parts[0][0] * (number / len(names) - 0.4)
+        panel.errorbar(ends + apart, value, Z95 * stderr, fmt=".-", linewidth=1, label=name)
+    panel.axhline(1, color=INK, linestyle="--", linewidth=1)
+    panel.set(xlabel="batches so far", ylabel="damping factor")
+    panel.xaxis.set_major_locator(MaxNLocator(integer=True))
+    figure.legend(frameon=False, loc="outside right center")
+    return figure

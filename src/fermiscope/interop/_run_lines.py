@@ -57,9 +57,9 @@ class Chip:
             beam = heapq.nsmallest(_BEAM, itertools.chain.from_iterable(varied))
         if not beam:
             raise FermiscopeError(
-                f"The plan needs a line of {length} working qubits, ancillas included, and none was "
-                f"found among the device's {len(self.qubits)}. Give one as qubits, or use a larger "
-                "device."
+                f"The plan needs a line of {length} working qubits, ancillas included, and none "
+                f"was found among the device's {len(self.qubits)}. Give one as qubits, or use a "
+                "larger device."
             )
         return min(beam)[1]
 

@@ -5,6 +5,8 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 
+import numpy as np
+
 from fermiscope._support.checks import whole_number
 from fermiscope._support.errors import FermiscopeError
 from fermiscope._support.limits import MAX_MODES
@@ -30,6 +32,7 @@ def matchgate(
     spin_adapted: bool | None = None,
     ancilla: bool | None = None,
     calibration_shots: int = 0,
+    short: bool = False,
     seed: int | None = None,
 ) -> Plan:
     """Random signed permutations, from which every even observable and RDM can be estimated.
@@ -42,6 +45,8 @@ def matchgate(
         ancilla: add an empty mode to each set of modes that is permuted. By default only near half
             filling, where the sector says too little about the noise.
         calibration_shots: further shots with no preparation, for `mitigation="calibration"`.
+        short: circuits with half the gates, to be run elsewhere. Mitigating them needs the device's
+            calibration. `fs.run` shortens any plan by itself where that is safe.
     """
     n_modes = whole_number("n_modes", n_modes, least=1, most=MAX_MODES)
     shots, sector, seed = checked_shots(shots), checked_sector(sector, n_modes), resolve_seed(seed)
@@ -50,15 +55,17 @@ def matchgate(
         settings = min(shots, default_settings(blocks))
 
     def draw(purpose: str, shots: int, n_settings: int, **more: Plan | Sector | None) -> Plan:
+        drawn = random_permutations(blocks, n_settings, stream_key(seed, purpose))
         return Plan(
             "matchgate",
             n_modes,
-            random_permutations(blocks, n_settings, stream_key(seed, purpose)),
+            drawn.shortened(np.arange(n_settings))[0] if short else drawn,
             equal_shares(shots, n_settings),
             seed=seed,
             random=True,
-            twirled=True,
+            twirled=not short,
             blocks=blocks,
+            details={"short": True} if short else {},
             **more,  # type: ignore[arg-type]
         )
 

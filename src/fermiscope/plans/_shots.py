@@ -5,7 +5,7 @@ from __future__ import annotations
 import hashlib
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Protocol
 
@@ -16,6 +16,7 @@ from fermiscope._support.bits import unpack_words
 from fermiscope._support.checks import Array, read_only, set_fields
 from fermiscope._support.errors import FermiscopeError
 from fermiscope._support.limits import require_memory
+from fermiscope.noise._device import Device
 from fermiscope.plans._plan import Plan
 
 
@@ -166,6 +167,13 @@ class Shots:
             settings.append(np.repeat(batch.settings, batch.counts))
             bits.append(unpack_words(batch.bits, n).view(np.uint8))
         return np.concatenate(settings), np.concatenate(bits)
+
+    def with_device(self, device: Device) -> Shots:
+        """The same shots, in memory, with the calibration of the device that took them."""
+        if not isinstance(device, Device):
+            raise FermiscopeError(f"Expected a noise.Device, not {type(device).__name__}.")
+        notes = device._notes(self.plan.n_qubits)
+        return Shots(self.plan, [replace(b, notes={**b.notes, **notes}) for b in self._loaded()])
 
     @cached_property
     def shots_per_setting(self) -> Array:

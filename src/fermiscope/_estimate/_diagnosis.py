@@ -1,0 +1,157 @@
+"""Checks of the shots themselves: do they fit the declared sector, and does their noise drift?"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from fermiscope._estimate import _damping
+from fermiscope._estimate._estimator import Options
+from fermiscope._estimate._moments import Moments
+from fermiscope._estimate._symmetry import Class, class_name, z_strings
+from fermiscope._estimate._term_estimator import TermEstimator
+from fermiscope._estimate._terms import ChosenTerms, Terms
+from fermiscope._estimate._uncertain import Estimate, Linearized
+from fermiscope._support.checks import Array
+from fermiscope._support.errors import FermiscopeError
+from fermiscope.plans._plan import Plan
+from fermiscope.plans._shots import Batch, BatchSource, Shots
+
+_SIGMAS = 5
+"""There are hundreds of identities, and none should pass this by chance."""
+_MOST_MISFIT = 0.4
+"""In particles. A wrong sector is off by about 1, and a usable device by far less."""
+_LEAST_SIGNAL = 0.3
+_SAMPLED_BATCHES, _SAMPLED_SETTINGS, _SAMPLED_REPEATS = 16, 2**14, 32
+_TWO_BODY_UP_TO = 48
+_PARTS, _SETTINGS_A_PART = 16, 50
+
+
+def contradiction(data: Shots) -> str | None:
+    """A warning, if a sample of the shots contradicts the sector by much, and beyond doubt."""
+    plan = data.plan
+    if plan.sector is None:
+        return None
+    if getattr(plan.settings, "orbital", None) is not None:
+        cause = _wrong_count(_sample(data))
+    elif plan.twirled or plan.settings.kind == "permutation":
+        try:
+            cause = _misfit(_sample(data))
+        except FermiscopeError:  # What cannot be tallied is refused when it is asked for.
+            return None
+    else:
+        return None
+    return cause and (
+        f"The shots contradict the declared sector ({plan.sector}): {cause}. Either the sector "
+        "looks wrong for this preparation, or the bit order is wrong, or the noise is extreme."
+    )
+
+
+def _sample(data: Shots) -> Shots:
+    """Evenly spaced batches, settings and shots, so that the check costs little at any size."""
+    batches = data._split()[0]._batches
+    batches = tuple(batches[i] for i in _spaced(len(batches), _SAMPLED_BATCHES))
+    most = _SAMPLED_SETTINGS // (1 if data.plan.settings.kind != "rotation" else 16)
+    sample = []
+    for batch in (source.load() for source in batches):
+        runs = _spaced(len(batch.counts), most // len(batches))
+        firsts, counts = (np.cumsum(batch.counts) - batch.counts)[runs], batch.counts[runs]
+        kept = counts.clip(max=_SAMPLED_REPEATS)
+        run = np.repeat(np.arange(len(runs)), kept)
+        turn = np.arange(len(run)) - (np.cumsum(kept) - kept)[run]
+        rows = firsts[run] + (2 * turn + 1) * counts[run] // (2 * kept[run])
+        if len(rows):
+            sample.append(Batch(batch.source, batch.settings[runs], kept, batch.bits[rows]))
+    return Shots(data.plan, sample)
+
+
+def _spaced(size: int, most: int) -> Array:
+    if size <= most:
+        return np.arange(size)
+    # At random, since a regular step could fall into few of the groups that give error bars.
+    return np.sort(np.random.default_rng(0).choice(size, most, replace=False, shuffle=False))
+
+
+def _wrong_count(data: Shots) -> str | None:
+    """Rotations of orbitals keep the number of particles, so each shot shows it."""
+    assert data.plan.sector is not None
+    found = data.to_bits()[1].sum(axis=1, dtype=int)
+    counts = np.bincount(found, minlength=data.plan.n_qubits + 1)
+    if counts.max() > 4 * counts[data.plan.sector.particles] + _SIGMAS**2:
+        return f"they most often have {counts.argmax()} particles"
+    return None
+
+
+def _misfit(data: Shots) -> str | None:
+    plan = data.plan
+    terms, moments, factors = _fit(data, 2 if plan.n_qubits <= _TWO_BODY_UP_TO else 1)
+    for counts in _classes(plan, 2):
+        factor = factors.get(counts)
+        if factor is not None:
+            name = f"the {class_name(counts)} terms"
+            low, high = factor.value + np.array([-1, 1]) * _SIGMAS * factor.stderr
+            found = f"{name} have the damping factor {factor.estimate()}"
+            if low > _damping.WELL_ABOVE_ONE or high < 0:
+                return f"{found}, which no noise can give"
+            if sum(counts) == 1 and factor.value + 3 * factor.stderr < _LEAST_SIGNAL:
+                return f"{found}, so almost no signal is left"
+        if factor is None or not _damping.is_usable(factor):
+            if sum(counts) > 1:
+                continue
+            # At half filling Σ Z must vanish whatever the factor, which is at most 1.
+            factor = Linearized(np.array(1.0), np.zeros(moments.means.residuals.shape[1]))
+            if counts in factors:
+                continue
+        scale = 2 * min(1, factor.value + _SIGMAS * factor.stderr)
+        for damped, ideal, _ in _damping.identities(plan, terms, moments, counts, factors):
+            shifts = factor.value * ideal.residuals + np.outer(ideal.value, factor.residuals)
+            miss = Linearized(damped.value - factor.value * ideal.value, damped.residuals - shifts)
+            sizes = np.abs(miss.value) * (np.abs(miss.value) > _SIGMAS * miss.stderr) / scale
+            if sizes.max(initial=0) > _MOST_MISFIT:
+                what = "a conserved number" if sum(counts) == 1 else "a two-body sum rule"
+                return f"{what} is off by {sizes.max():.2f} particles"
+    return None
+
+
+def _classes(plan: Plan, degree: int) -> list[Class]:
+    every = _damping.below([tuple(min(degree, len(block)) for block in plan.blocks)])
+    return sorted((c for c in every if 0 < sum(c) <= degree), key=lambda c: (sum(c), c[::-1]))
+
+
+def _fit(data: Shots, degree: int) -> tuple[Terms, Moments, _damping.Factors]:
+    plan, classes = data.plan, _classes(data.plan, degree)
+    options = Options(mitigation="none", estimator="count-normalized", control_variates=False)
+    reader = TermEstimator(data, options)
+    terms = ChosenTerms(plan.n_qubits, *(z_strings(plan, counts) for counts in classes))
+    moments = reader._moments(terms, reader._tally(terms))[1]
+    return terms, moments, _damping.factors_from_symmetry(plan, terms, moments, classes)
+
+
+def total_damping(data: Shots) -> dict[str, Estimate]:
+    """Of one- and two-body terms, with nothing divided out first. Empty if nothing can tell."""
+    plan = data.plan
+    is_even = plan.twirled or plan.settings.kind == "permutation"
+    if not is_even or (plan.sector is None and plan.calibration is None):
+        return {}
+    mitigation = "symmetry" if plan.sector else "calibration"
+    options = Options(mitigation=mitigation, estimator="count-normalized", control_variates=False)
+    return TermEstimator(data, options).damping()
+
+
+def drift(data: Shots) -> list[tuple[int, dict[str, Estimate]]]:
+    """(batches so far, total damping) for stretches of batches, in the order that they came."""
+    edge, parts = len(data.plan.settings), []
+    telling = {}
+    for batch in data._batches:
+        is_prepared = batch.runs()[0] < edge
+        if n_runs := np.count_nonzero(is_prepared if data.plan.sector else ~is_prepared):
+            telling[batch.source] = n_runs
+    batches = sorted((batch for batch in data._batches if batch.source in telling), key=_arrival)
+    n_parts = min(_PARTS, len(batches), sum(telling.values()) // _SETTINGS_A_PART)
+    for numbers in np.array_split(np.arange(len(batches)), n_parts) if n_parts > 1 else []:
+        part = Shots(data.plan, [batches[number] for number in numbers])
+        parts.append((int(numbers[-1]) + 1, total_damping(part)))
+    return [part for part in parts if part[1]]
+
+
+def _arrival(batch: BatchSource) -> tuple[float, int]:
+    return float(batch.notes.get("time", 0)), int(batch.runs()[0].min())
