@@ -116,6 +116,7 @@ def test_the_proxy_comes_near_the_best_shares(method, h4):
     best = moments(guided, state.amplitudes)[1].sum() ** 2
     assert best <= variance(guided, state.amplitudes) < 1.06 * best
     assert variance(guided, state.amplitudes) < variance(blind, state.amplitudes)
+    assert guided.details["variance"] == pytest.approx(best, rel=0.15)
     if method == "unitary-partition":
         assert fs.partition(hamiltonian).variance(state) == pytest.approx(best)
 
@@ -150,20 +151,42 @@ def test_qiskit_runs_the_circuits(method, options, rng):
     assert abs(found.value - exact) < 4 * found.stderr < 0.3 * abs(exact)
 
 
-def test_another_encoding_is_another_operator(rng):
-    hamiltonian = reference.random_hamiltonian(rng, 2)
-    encoded = hamiltonian.to_pauli(encoding="bravyi-kitaev")
-    plan = fs.plans.unitary_partition(encoded, shots=10**5)
-    result = fs.estimate(fs.simulate(plan, fs.ground_state(encoded), seed=1))
-    found, exact = result.expectation(encoded), np.linalg.eigvalsh(reference.matrix(hamiltonian))[0]
-    assert abs(found.value - exact) < 4 * found.stderr
-    with pytest.raises(fs.FermiscopeError):
-        result.expectation(hamiltonian)
+@pytest.mark.parametrize("encoding", ["bravyi-kitaev", "parity"])
+@pytest.mark.parametrize("method", METHODS)
+def test_a_preparation_in_another_encoding(method, encoding, rng, tmp_path):
+    hamiltonian = reference.random_hamiltonian(rng, 2, sector=fs.Sector(up=2, down=1))
+    plan = fs.make_plan(hamiltonian, method=method, shots=10**5, encoding=encoding)
+    # The circuits read the encoded operator, on any state of the qubits.
+    vector, encoded = reference.random_state(rng, 4), hamiltonian.to_pauli(encoding=encoding)
+    assert moments(plan, vector)[0] == pytest.approx(reference.expectation(vector, encoded))
+    # A simulation encodes the state of the modes, also for a plan that was stored.
+    fs.Experiment.create(tmp_path / "run", plan)
+    stored = fs.Experiment(tmp_path / "run").plan
+    data = fs.simulate(stored, fs.ground_state(hamiltonian), seed=1)
+    found = fs.estimate(data).expectation(hamiltonian)
+    assert abs(found.value - fs.ground_energy(hamiltonian)) < 4 * found.stderr < 0.4
+    with pytest.raises(fs.FermiscopeError, match="on qubits already"):
+        fs.make_plan(encoded, method=method, shots=10**5, encoding=encoding)
+
+
+@pytest.mark.parametrize(("method", "options"), [*VARIANTS[:5], VARIANTS[8]])
+def test_expected_misreads_are_calibrated_and_undone(method, options, rng):
+    hamiltonian = reference.random_hamiltonian(rng, 2, sector=fs.Sector(up=2, down=1))
+    noise, exact = "readout:0.03,0.08", fs.ground_energy(hamiltonian)
+    plan = fs.make_plan(hamiltonian, method=method, shots=400_000, noise=noise, **options)
+    assert plan.shots == 400_000 > plan.calibration.shots
+    data = fs.simulate(plan, fs.ground_state(hamiltonian), noise=noise, seed=1)
+    raw = fs.estimate(data, mitigation="none").expectation(hamiltonian)
+    found = fs.estimate(data).expectation(hamiltonian)
+    assert abs(found.value - exact) < 4 * found.stderr < abs(raw.value - exact)
 
 
 def test_expected_noise_moves_shots_to_certain_terms():
     terms = fs.PauliSum.from_terms({"Z0": 10.0, "X1": 1.0, "Z1": 0.1})
-    quiet, noisy = (fs.plans.termwise(terms, shots=10**4, noise=n) for n in (None, "bitflip:0.05"))
+    quiet, noisy = (
+        fs.plans.termwise(terms, shots=10**4, noise=noise, calibration_shots=0)
+        for noise in (None, "bitflip:0.05")
+    )
     setting = np.abs(quiet.score.weights).argmax()
     assert noisy.shots_per_setting[setting] > quiet.shots_per_setting[setting] > 100
 
@@ -176,3 +199,19 @@ def test_the_commands_take_the_method(method, cli, h4_file, h4, tmp_path):
     assert cli("simulate", "run", "--seed", 3).code == 0
     energy = cli("estimate", "run", "--json").json["energy"]
     assert abs(energy["value"] - fs.ground_energy(h4[0])) < 4 * energy["stderr"]
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_too_few_shots_are_refused_with_a_number_that_works(method, h4):
+    with pytest.raises(fs.FermiscopeError, match="after calibration") as refusal:
+        fs.make_plan(h4[0], method=method, shots=10, noise="bitflip:0.02")
+    enough = int(str(refusal.value).split()[-1].strip(".").replace(",", ""))
+    assert fs.make_plan(h4[0], method=method, shots=enough, noise="bitflip:0.02").shots == enough
+
+
+def test_compare_finds_the_exact_variances(cli, h4_file, h4):
+    chosen = [word for method in METHODS for word in ("--method", method)]
+    found = cli("compare", h4_file, *chosen, "--json").json["methods"]
+    for method in METHODS:
+        exact = variance(fs.make_plan(h4[0], method=method, shots=10**8), h4[1].amplitudes)
+        assert found[method]["variance"] == pytest.approx(exact, rel=0.02)

@@ -12,10 +12,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from fermiscope._support.bits import unpack_words
-from fermiscope._support.checks import Array
+from fermiscope._support.checks import Array, one_of
+from fermiscope._support.errors import FermiscopeError
 from fermiscope._support.kernels import kernel, popcount
 from fermiscope._support.limits import require_memory
-from fermiscope.operators._encodings import JORDAN_WIGNER, decode
+from fermiscope.operators._encodings import ENCODINGS, JORDAN_WIGNER, decode
+from fermiscope.operators._operator import Operator
 from fermiscope.operators._sums import PauliSum
 
 QUBITWISE, COMMUTING, ANTICOMMUTING = range(3)
@@ -35,6 +37,18 @@ def letters_of(terms: PauliSum) -> Array:
 def members(labels: Array) -> list[Array]:
     """The terms of each set."""
     return np.split(np.argsort(labels, kind="stable"), np.cumsum(np.bincount(labels)))[:-1]
+
+
+def on_qubits(operator: Operator, encoding: str) -> PauliSum:
+    one_of("encoding", encoding, ENCODINGS)
+    if not isinstance(operator, PauliSum):
+        return operator.to_pauli(encoding=encoding)
+    if encoding != JORDAN_WIGNER:
+        raise FermiscopeError(
+            f"This Hamiltonian is on qubits already, so {encoding} cannot be applied to it. Leave "
+            "the encoding out, or give the fermionic Hamiltonian."
+        )
+    return operator
 
 
 def without_constant(terms: PauliSum) -> PauliSum:

@@ -18,6 +18,7 @@ from fermiscope._partition._conflicts import (
     factor_bits,
     letters_of,
     members,
+    on_qubits,
     without_constant,
 )
 from fermiscope._partition._reduction import Reduction
@@ -76,12 +77,7 @@ def partition(
             "Gaussian circuits reduce only the Majorana partition under Jordan-Wigner. Choose "
             "that, or another reduction."
         )
-    if isinstance(operator, PauliSum) and encoding != JORDAN_WIGNER:
-        raise FermiscopeError(
-            f"This Hamiltonian is on qubits already, so {encoding} cannot be applied to it. Leave "
-            "the encoding out, or give the fermionic Hamiltonian."
-        )
-    whole = operator if isinstance(operator, PauliSum) else operator.to_pauli(encoding=encoding)
+    whole = on_qubits(operator, encoding)
     terms = without_constant(whole)
     if is_closed_form:
         from fermiscope._partition._majorana import majorana_labels

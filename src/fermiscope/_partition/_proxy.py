@@ -12,9 +12,13 @@ from functools import cached_property
 import numpy as np
 
 from fermiscope._partition._colouring import set_norms
+from fermiscope._partition._conflicts import on_qubits, without_constant
+from fermiscope._support.bits import pack_words, unpack_words
 from fermiscope._support.checks import Array, one_of
 from fermiscope._support.kernels import kernel, popcount
 from fermiscope.operators._algebra import POWERS_OF_I
+from fermiscope.operators._encodings import JORDAN_WIGNER, encoding_matrices
+from fermiscope.operators._operator import Operator
 from fermiscope.operators._sums import PauliSum
 
 PROXIES = ("auto", "none")
@@ -34,11 +38,17 @@ class Proxy:
     doubt: float
 
     @classmethod
-    def of(cls, terms: PauliSum, kind: str = "auto") -> Proxy:
+    def of(cls, operator: Operator, kind: str, encoding: str) -> Proxy:
+        terms = without_constant(on_qubits(operator, encoding))
         is_wanted = one_of("proxy", kind, PROXIES) != "none"
         if not is_wanted or terms.n_modes > _MOST_QUBITS or not terms.x.any():
             return cls(terms, np.zeros(1, np.uint64), np.ones(1, complex), 1.0)
-        reference = _lowest_determinant(terms)
+        if encoding == JORDAN_WIGNER:
+            reference = _lowest_determinant(terms)
+        else:  # A sector is plain to see only in the occupations.
+            filled = unpack_words(_lowest_determinant(operator.to_pauli())[None], terms.n_modes)
+            parities = encoding_matrices(encoding, terms.n_modes)[0][:, filled].sum(axis=1) % 2
+            reference = pack_words(parities)[0]
         flips, flip_of_term = np.unique(terms.x[:, 0], return_inverse=True)
         elements = _elements(terms) * _signs(terms.z[:, 0] & reference)
         couplings = np.bincount(flip_of_term, elements.real)
@@ -54,19 +64,20 @@ class Proxy:
         kept = np.argsort(-np.abs(amplitudes), kind="stable")[:_MOST_DETERMINANTS]
         return cls(terms, basis[kept], amplitudes[kept] / np.linalg.norm(amplitudes[kept]), doubt)
 
-    def shares(self, labels: Array, noise: float = 0.0, added: Array | float = 0.0) -> Array:
-        """The part of the shots for each set.
-
-        A part `noise` of its variance is taken as that on a random state, which is its squared
-        norm, and its circuit adds `added` times that.
-        """
+    def shares(self, labels: Array, added: Array) -> Array:
+        """The part of the shots for each set, whose variance gains `added` times its norm²."""
         norms = set_norms(labels, self.terms.coefficients.real)
         blind = norms * np.sqrt(1 + added)
         if self.doubt < 1:
-            clean = np.sqrt(1 - noise) * self.spreads(labels)
-            if (spreads := np.hypot(clean, np.sqrt(noise + added) * norms)).any():
+            spreads = np.hypot(self.spreads(labels), np.sqrt(added) * norms)
+            if spreads.any():
                 return (1 - self.doubt) * spreads / spreads.sum() + self.doubt * blind / blind.sum()
         return blind / blind.sum()
+
+    def variances(self, labels: Array, added: Array) -> Array:
+        """What each set is predicted to have. With no proxy, that is on a random state."""
+        norms = set_norms(labels, self.terms.coefficients.real)
+        return (self.spreads(labels) if self.doubt < 1 else norms) ** 2 + added * norms**2
 
     def cost(self, labels: Array) -> float:
         """The square root of the variance that is expected, with the same doubt."""

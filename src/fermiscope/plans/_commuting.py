@@ -6,10 +6,9 @@ from fermiscope._partition._conflicts import COMMUTING, QUBITWISE, members
 from fermiscope._partition._tableau import Tableau
 from fermiscope._support.bits import count_bits, pack_words
 from fermiscope._support.progress import progress
-from fermiscope.circuits import CircuitBatch
 from fermiscope.noise._channels import Noise
+from fermiscope.operators._encodings import JORDAN_WIGNER
 from fermiscope.operators._sums import PauliSum
-from fermiscope.plans._gate_lists import GateLists
 from fermiscope.plans._grouped import Grouping
 from fermiscope.plans._plan import Plan
 
@@ -20,8 +19,10 @@ def commuting(
     shots: int,
     minimize: str = "norm",
     effort: float = 1.0,
+    encoding: str = JORDAN_WIGNER,
     proxy: str = "auto",
     noise: Noise | str | None = None,
+    calibration_shots: int | None = None,
     seed: int | None = None,
 ) -> Plan:
     """Read together the terms that commute, after a Clifford circuit that makes them diagonal.
@@ -29,7 +30,7 @@ def commuting(
     The arguments are those of `qubitwise`, and it has no more settings than that gives for them.
     Its two-qubit gates may join any pair of qubits.
     """
-    grouping = Grouping.checked(hamiltonian, shots, proxy, noise, seed)
+    grouping = Grouping.checked(hamiltonian, shots, encoding, proxy, noise, calibration_shots, seed)
     labels = grouping.groups(COMMUTING, minimize, effort)
     if not len(labels):
         return grouping.local_plan("commuting", labels)
@@ -49,8 +50,8 @@ def commuting(
             weights[group] *= tableau.signs()
             circuits.append(tableau.circuit().rewritten("cz"))
             advance(1)
-    settings = GateLists(CircuitBatch.from_circuits(circuits))
-    return grouping.plan("commuting", settings, grouping.shares(labels), (labels, masks, weights))
+    settings = grouping.circuit_settings(circuits)
+    return grouping.plan("commuting", labels, settings, (labels, masks, weights))
 
 
 def _may_be_fewer(terms: PauliSum, n_groups: int) -> bool:

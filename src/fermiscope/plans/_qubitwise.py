@@ -2,6 +2,7 @@
 
 from fermiscope._partition._conflicts import QUBITWISE
 from fermiscope.noise._channels import Noise
+from fermiscope.operators._encodings import JORDAN_WIGNER
 from fermiscope.plans._grouped import Grouping
 from fermiscope.plans._plan import Plan
 
@@ -12,8 +13,10 @@ def qubitwise(
     shots: int,
     minimize: str = "norm",
     effort: float = 1.0,
+    encoding: str = JORDAN_WIGNER,
     proxy: str = "auto",
     noise: Noise | str | None = None,
+    calibration_shots: int | None = None,
     seed: int | None = None,
 ) -> Plan:
     """Read together the terms that commute qubit by qubit. It needs no two-qubit gates.
@@ -24,5 +27,5 @@ def qubitwise(
 
     The other arguments are those of `termwise`.
     """
-    grouping = Grouping.checked(hamiltonian, shots, proxy, noise, seed)
+    grouping = Grouping.checked(hamiltonian, shots, encoding, proxy, noise, calibration_shots, seed)
     return grouping.local_plan("qubitwise", grouping.groups(QUBITWISE, minimize, effort))

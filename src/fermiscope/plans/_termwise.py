@@ -3,6 +3,7 @@
 import numpy as np
 
 from fermiscope.noise._channels import Noise
+from fermiscope.operators._encodings import JORDAN_WIGNER
 from fermiscope.plans._grouped import Grouping
 from fermiscope.plans._plan import Plan
 
@@ -11,19 +12,22 @@ def termwise(
     hamiltonian: object,
     *,
     shots: int,
+    encoding: str = JORDAN_WIGNER,
     proxy: str = "auto",
     noise: Noise | str | None = None,
+    calibration_shots: int | None = None,
     seed: int | None = None,
 ) -> Plan:
     """Read each Pauli term on its own: the baseline of every other method.
 
     Args:
-        hamiltonian: a fermionic one is read under Jordan-Wigner. For a preparation in another
-            encoding, give `hamiltonian.to_pauli(encoding=...)`.
+        encoding: how your preparation holds the modes: "jordan-wigner", "bravyi-kitaev" or
+            "parity". `simulate` still takes a Jordan-Wigner state, and encodes it.
         proxy: "auto" shares the shots by the spreads on a classical guess at the ground state,
             and "none" by the size of the coefficients, which suits any state.
-        noise: the readout noise to expect. It moves shots to terms that are otherwise certain.
+        noise: what the device is expected to have. Some of `shots` then calibrate the readout.
+        calibration_shots: further shots for that, in place of a part of `shots`.
         seed: is recorded in the plan. The design does not depend on it.
     """
-    grouping = Grouping.checked(hamiltonian, shots, proxy, noise, seed)
+    grouping = Grouping.checked(hamiltonian, shots, encoding, proxy, noise, calibration_shots, seed)
     return grouping.local_plan("termwise", np.arange(len(grouping.terms)))

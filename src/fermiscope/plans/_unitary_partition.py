@@ -4,12 +4,10 @@ import numpy as np
 
 from fermiscope._partition._partition import Partition, partition
 from fermiscope._support.bits import pack_words
-from fermiscope.circuits import CircuitBatch
 from fermiscope.noise._channels import Noise
-from fermiscope.plans._gate_lists import GateLists
+from fermiscope.operators._encodings import JORDAN_WIGNER
 from fermiscope.plans._grouped import Grouping
 from fermiscope.plans._plan import Plan
-from fermiscope.plans._shares import weighted_shares
 
 
 def unitary_partition(
@@ -21,8 +19,10 @@ def unitary_partition(
     reduction: str = "frame",
     max_gates: int | None = None,
     max_depth: int | None = None,
+    encoding: str = JORDAN_WIGNER,
     proxy: str = "auto",
     noise: Noise | str | None = None,
+    calibration_shots: int | None = None,
     seed: int | None = None,
 ) -> Plan:
     """Read each set of anticommuting terms as one string of Z, after a circuit.
@@ -30,8 +30,14 @@ def unitary_partition(
     `minimize`, `effort` and `reduction` are those of `fermiscope.partition`, the limits on CZ gates
     and their layers are those of `Partition.within`, and the rest are those of `termwise`.
     """
-    grouping = Grouping.checked(hamiltonian, shots, proxy, noise, seed)
-    sets = partition(grouping.terms, minimize=minimize, effort=effort, reduction=reduction)
+    grouping = Grouping.checked(hamiltonian, shots, encoding, proxy, noise, calibration_shots, seed)
+    sets = partition(
+        grouping.hamiltonian,
+        minimize=minimize,
+        effort=effort,
+        encoding=encoding,
+        reduction=reduction,
+    )
     sets = sets.within(max_gates=max_gates, max_depth=max_depth)
     return partition_plan("unitary-partition", grouping, sets)
 
@@ -39,7 +45,7 @@ def unitary_partition(
 def partition_plan(method: str, grouping: Grouping, sets: Partition) -> Plan:
     if not len(sets):
         return grouping.local_plan(method, sets.labels)
-    weighted_shares(grouping.shots, sets.weights)  # Refuses too few, before circuits are written.
+    grouping.require_shots(len(sets))
     n, reductions = sets.terms.n_modes, sets.reductions
     width = max(reduction.circuit.n_qubits for reduction in reductions)
     circuits, masks, weights = [], [], []
@@ -53,12 +59,12 @@ def partition_plan(method: str, grouping: Grouping, sets: Partition) -> Plan:
         masks.append(pack_words(bits))
         weights.append(reduction.sign * weight / reduction.success_probability / 2**m)
     owners = np.repeat(np.arange(len(sets)), [len(own) for own in masks])
-    failures = np.array([1 / reduction.success_probability - 1 for reduction in reductions])
     return grouping.plan(
         method,
-        GateLists(CircuitBatch.from_circuits(circuits)),
-        grouping.shares(sets.labels, failures),
+        sets.labels,
+        grouping.circuit_settings(circuits),
         (owners, np.concatenate(masks), np.array(weights)[owners]),
+        np.array([reduction.success_probability for reduction in reductions]).clip(max=1),
         reduction=sets.reduction,
         norm=sets.norm,
         partitioned_norm=sets.partitioned_norm,
