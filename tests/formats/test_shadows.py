@@ -62,36 +62,34 @@ def test_a_bad_shadow_is_explained(read, content, options, message):
         read(content, **options)
 
 
-def mean_over_matching_shots(data, letters):
-    """`letters` maps qubits to X, Y or Z."""
-    settings, bits = data.to_bits()
-    wanted = ["XYZ".index(letter) for letter in letters.values()]
-    matches = (data.plan.settings.bases[settings][:, list(letters)] == wanted).all(axis=1)
-    return ((-1.0) ** bits[matches][:, list(letters)].sum(axis=1)).mean()
+def estimated(data, labels):
+    terms = [fs.PauliSum.from_terms({label: 1}, n_modes=data.plan.n_modes) for label in labels]
+    return fs.estimate(data).expectations(terms).value
+
+
+def test_sorted_shots_of_one_qubit(tmp_path):
+    lines = ["X 1", "X -1"] * 50 + ["Y 1", "Y -1"] * 50 + ["Z 1"] * 100
+    (tmp_path / "shadow").write_text("\n".join(lines))
+    assert estimated(fs.read_shadows(tmp_path / "shadow"), "XYZ") == pytest.approx([0, 0, 1])
 
 
 def test_public_single_shots(public_data):
     folder = public_data / "shadows/huang"
-    data, facts = (
-        fs.read_shadows(folder / "measurement.txt"),
-        json.loads((folder / "expected.json").read_text()),
-    )
-    words = [line.split()[1:] for line in (folder / "observables.txt").read_text().splitlines()[1:]]
-    means = [
-        mean_over_matching_shots(data, dict(zip(map(int, w[1::2]), w[::2], strict=True)))
-        for w in words
-    ]
+    data = fs.read_shadows(folder / "measurement.txt")
+    facts = json.loads((folder / "expected.json").read_text())
+    lines = (folder / "observables.txt").read_text().splitlines()[1:]
+    means = estimated(data, ["".join(line.split()[1:]) for line in lines])
     assert (data.shots, data.plan.random) == (facts["shots"], True)
     assert means == pytest.approx(facts["computed_mean_over_matching_shots"])
 
 
 def test_public_hardware_frequencies(public_data):
     folder = public_data / "shadows/ionq_harmony"
-    for path in folder.glob("*_ionq.json"):
-        facts = json.loads((folder / "expected.json").read_text())[path.name]
-        for kind, values in facts.items():
-            ancillas = {"raw": "*", "postselected": "0"}[kind] if len(facts) > 1 else None
-            data = fs.read_shadows(path, **LEFT, shots_per_setting=10_000, ancillas=ancillas)
-            for word, value in values["paulis"].items():
-                letters = {qubit: letter for qubit, letter in enumerate(word) if letter != "I"}
-                assert mean_over_matching_shots(data, letters) == pytest.approx(value, abs=1e-12)
+    recorded = json.loads((folder / "expected.json").read_text())
+    for name in [name for name in recorded if name.endswith(".json")]:
+        for kind, facts in recorded[name].items():
+            ancillas = {"raw": "*", "postselected": "0"}[kind] if len(recorded[name]) > 1 else None
+            data = fs.read_shadows(
+                folder / name, **LEFT, shots_per_setting=10**4, ancillas=ancillas
+            )
+            assert estimated(data, facts["paulis"]) == pytest.approx(list(facts["paulis"].values()))

@@ -63,7 +63,7 @@ class QiskitEstimator(_primitives.BaseEstimatorV2):  # type: ignore[name-defined
         self._sampler, self._mitigation = sampler, mitigation
         self._shots = whole_number("shots", shots, least=1)
         self._max_shots = whole_number("max_shots", max_shots, least=1)
-        methods = {name.replace("_", "-"): name for name in plans.__all__}
+        methods = {name.replace("_", "-"): name for name in dir(plans)}
         method = one_of("method", method or ("matchgate" if sector else "qubitwise"), methods)
         # A method takes a number of modes if it serves any observable, and else the observable.
         self._serves_all = (
