@@ -16,7 +16,6 @@ EXACT = 1e-10
 """The largest defect of weights that count as unbiased."""
 _RATE = 0.03
 """About the largest angle of a step, in radians."""
-_SCATTER = 0.1
 _IDLE = 0.1
 """A setting with less than this part of an equal share may be dropped."""
 _RIDGE = 1e-3
@@ -62,7 +61,7 @@ class Search:
         steps = int(np.clip(80 * (2e9 / self.cost(len(rotations))) ** (1 / 3), 14, 80))
         shares = np.full(len(rotations), 1 / len(rotations))
         mean, square = np.zeros((2, *rotations.shape))
-        best = None
+        best, rate = None, _RATE * min(1, 8 / rotations.shape[1])
         with progress("Designing", steps) as advance:
             for step in range(1, steps + 1):
                 factors = self.proxy.rotated(rotations)
@@ -79,7 +78,7 @@ class Search:
                     slopes = self._slopes(design, factors)
                     mean, square = 0.8 * mean + 0.2 * slopes, 0.95 * square + 0.05 * slopes**2
                     move = mean / (1 - 0.8**step) / np.sqrt(square / (1 - 0.95**step) + 1e-12)
-                    rotations = rotations @ _cayley(-_RATE * (1 - step / steps) * move)
+                    rotations = rotations @ _cayley(-rate * (1 - step / steps) * move)
                 if self.seen is None and step == 2 * steps // 3:
                     kept = self._busy(rotations, shares, design.variance)
                     rotations, mean, square = rotations[kept], mean[kept], square[kept]
@@ -129,10 +128,13 @@ class Search:
 
 
 def starting_rotations(factorized: Array, count: int, rng: np.random.Generator) -> Array:
-    """Those of the double factorization if they fit, and scattered copies to fill up."""
-    exact = factorized if len(factorized) <= count else factorized[:0]
+    """Those of the double factorization, and scattered copies to fill up.
+
+    With little room for copies all are scattered a little, since their symmetry wastes settings.
+    """
+    exact, scatter = (factorized, 0.1) if 2 * len(factorized) <= count else (factorized[:0], 0.02)
     copies = factorized[np.arange(count - len(exact)) % len(factorized)]
-    angles = _SCATTER * rng.normal(size=copies.shape)
+    angles = scatter * rng.normal(size=copies.shape)
     return np.concatenate([exact, _cayley(angles - angles.mT) @ copies])
 
 
