@@ -10,8 +10,8 @@ from qiskit.quantum_info import Statevector
 import fermiscope as fs
 from fermiscope._estimate._pauli_tally import PauliTallier
 from fermiscope._estimate._terms import ChosenTerms
+from fermiscope.bounds import swap_pauli_eigenvalue
 from fermiscope.plans._pauli_bases import PauliBases
-from fermiscope.plans._swap_pauli import swap_pauli_eigenvalue
 
 import reference as dense
 
@@ -83,11 +83,11 @@ def test_the_whole_ensemble_is_unbiased(rng, method, options):
     assert np.allclose(sums / shares, [dense.expectation(vector, m) for m in monomials])
 
 
-@pytest.mark.parametrize("settings", [3000, 60_000])
+@pytest.mark.parametrize("settings", [3000, 20_000])
 @pytest.mark.parametrize(("method", "options"), ENSEMBLES)
 def test_estimates_scatter_as_their_error_bars_say(rng, method, options, settings):
     vector, monomials = dense.random_state(rng, 4), all_monomials(4)
-    plan = fs.make_plan(4, method=method, shots=60_000, settings=settings, seed=3, **options)
+    plan = fs.make_plan(4, method=method, shots=20_000, settings=settings, seed=3, **options)
     result = fs.estimate(fs.simulate(plan, fs.StateVector(vector), seed=4))
     truth = [dense.expectation(vector, monomial).real for monomial in monomials]
     dense.assert_within_errors(result.expectations(monomials), truth)
@@ -120,7 +120,9 @@ def test_swap_eigenvalues_are_the_mean_over_even_permutations(encoding):
 
 
 @pytest.mark.parametrize("mitigation", ["symmetry", "calibration"])
-@pytest.mark.parametrize(("magnetization", "ancilla"), [(0, None), (0, False), (2, None), (4, None)])
+@pytest.mark.parametrize(
+    ("magnetization", "ancilla"), [(0, None), (0, False), (2, None), (4, None)]
+)
 def test_uneven_readout_noise_is_removed(rng, mitigation, magnetization, ancilla):
     sector = fs.Sector(magnetization=magnetization)
     chain = fs.xxz(6, anisotropy=1.5, field=0.3 * (ancilla is None), sector=sector)

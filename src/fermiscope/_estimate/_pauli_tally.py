@@ -27,8 +27,8 @@ if TYPE_CHECKING:
 _LETTERS_AT_ONCE = 2**22
 _RARE_SIGHTINGS = 12
 """A word that is expected in fewer settings than this may well be in none."""
-_MINOR_PART = 0.05
-"""Rare words are minor while they hold less than this of an operator's Σ c²."""
+_MINOR_PART = 0.1
+"""Of an operator's Σ c², the most that a minor word may hold, or all unseen words together."""
 
 
 class PauliTallier(Tallier):
@@ -78,18 +78,20 @@ class PauliTallier(Tallier):
     ) -> Array:
         """Divide minor, rare words by their expected count, which is unbiased even if none shows.
 
-        Which words these are is settled before looking at a shot. Each gets at least the variance
-        1 / (1 + expected settings), which for one that never shows spans all that it could be.
+        Each gets at least the variance 1 / (1 + expected settings), which for one that never shows
+        spans all that it could be. Where too much is unseen, nothing is filled in.
         """
         if not self.plan.random or self.plan.seed is None:  # Bases of unknown origin.
             return np.zeros(0, int)
         shares = self.shares(terms)
-        is_rare = shares * n_settings < _RARE_SIGHTINGS
         is_random = np.arange(len(terms)) > 0
+        is_rare = is_random & (shares > 0) & (shares * n_settings < _RARE_SIGHTINGS)
         squares = abs(weights).power(2)
-        is_major = squares @ (is_rare & is_random) > _MINOR_PART * (squares @ is_random)
-        is_minor = (squares.T @ is_major == 0) & (squares.T @ ~is_major > 0)
-        rare = np.flatnonzero(is_rare & is_random & is_minor & (shares > 0))
+        limits = _MINOR_PART * (squares @ is_random)
+        limits[squares @ (is_rare & ~tally.table[..., 1].any(axis=0)) > limits] = 0
+        entries = squares.tocoo()
+        is_rare[entries.col[entries.data > limits[entries.row]]] = False
+        rare = np.intersect1d(np.flatnonzero(is_rare), entries.col)
         if len(rare):
             some = np.append(0, rare)
             table = np.stack([tally.table[:, some, 0], np.outer(tally.shots, shares[some])], -1)

@@ -10,6 +10,7 @@ from fermiscope._support.kernels import kernel
 from fermiscope._support.progress import progress
 from fermiscope.operators._encodings import JORDAN_WIGNER
 from fermiscope.operators._operator import as_hamiltonian
+from fermiscope.operators._sums import PauliSum
 from fermiscope.plans._biased_pauli import measured_part, relative_squares, word_letters
 from fermiscope.plans._pauli_bases import PauliBases
 from fermiscope.plans._plan import Plan
@@ -28,9 +29,9 @@ def derandomized_pauli(
     settings: int | None = None,
     encoding: str = JORDAN_WIGNER,
 ) -> Plan:
-    """Bases and shares that minimize Σ_P c_P² / N_P, where N_P shots show the word P.
+    """Bases and shares that minimize Σ_P w_P / N_P, where N_P shots show the word P.
 
-    Every word is shown at least once, so the estimate is unbiased.
+    w_P grows with the coefficient. Every word is shown at least once, so there is no bias.
 
     Args:
         shots: the total. Give this or `hits`.
@@ -48,8 +49,8 @@ def derandomized_pauli(
         checked_shots(shots) if hits is None else checked_shots(hits, "hits") * (len(words) or 1)
     )
     most = total if settings is None else min(total, whole_number("settings", settings, least=1))
-    squares = relative_squares(words) if hits is None else np.ones(len(words))
-    bases, shown, n_needed = _candidates(word_letters(words), squares, min(total, _ROUNDS))
+    weights = _importance(words) if hits is None else np.ones(len(words))
+    bases, shown, n_needed = _candidates(word_letters(words), weights, min(total, _ROUNDS))
     if n_needed > most:
         raise FermiscopeError(
             f"It takes {n_needed:,} settings to show all {len(words):,} terms. Allow at least that "
@@ -59,12 +60,12 @@ def derandomized_pauli(
     shows = csr_array(
         (np.ones(starts[-1]), np.concatenate(shown), starts), (len(bases), len(words))
     )
-    shares = _best_shares(shows, squares)
+    shares = _best_shares(shows, weights)
     # Past those that are needed, keep the settings that earn most, if that is near a whole shot.
     extra = n_needed + np.argsort(-shares[n_needed:], kind="stable")[: most - n_needed]
     kept = np.append(np.arange(n_needed), extra[shares[extra] > 0.7 / min(total, 10 * _ROUNDS)])
     shows = shows[kept]
-    shares = _best_shares(shows, squares, floor=1 / total)
+    shares = _best_shares(shows, weights, floor=1 / total)
     if hits is None:
         counts = weighted_shares(total, shares, least=1)
     else:
@@ -78,9 +79,20 @@ def derandomized_pauli(
     )
 
 
-def _candidates(letters: Array, squares: Array, rounds: int) -> tuple[Array, list[Array], int]:
+def _importance(words: PauliSum) -> Array:
+    """What each word is expected to add to the variance of a low-lying state's energy.
+
+    Small words are many and correlated, so |c|^1.5 does better than c². Where words of Z alone
+    dominate, such a state is near a basis state, and they barely vary.
+    """
+    squares, is_diagonal = relative_squares(words), ~words.x.any(axis=1)
+    mixing = 3 * squares[~is_diagonal].sum() / max(squares[is_diagonal].sum(), 1e-30)
+    return squares**0.75 * np.where(is_diagonal, np.clip(mixing, 0.1, 1), 1)
+
+
+def _candidates(letters: Array, weights: Array, rounds: int) -> tuple[Array, list[Array], int]:
     """(distinct bases, the words that each shows, how many of the first show all words)."""
-    by_size = np.argsort(-squares, kind="stable")
+    by_size = np.argsort(-weights, kind="stable")
     rows, qubits = np.nonzero(letters >= 0)
     by_qubit = np.argsort(qubits, kind="stable")
     edges = np.searchsorted(qubits[by_qubit], np.arange(letters.shape[1] + 1))
@@ -89,7 +101,7 @@ def _candidates(letters: Array, squares: Array, rounds: int) -> tuple[Array, lis
     with progress("Choosing bases", len(letters) + rounds) as advance:
         while rounds:
             unseen, bases = np.count_nonzero(counts == 0), np.empty(letters.shape[1], np.int8)
-            shown = np.flatnonzero(_next_setting(*tables, squares, counts, bases) == 0)
+            shown = np.flatnonzero(_next_setting(*tables, weights, counts, bases) == 0)
             counts[shown] += 1
             found.setdefault(bases.tobytes(), shown)
             n_needed, rounds = n_needed + (unseen > 0), rounds - (unseen == 0)
@@ -98,11 +110,11 @@ def _candidates(letters: Array, squares: Array, rounds: int) -> tuple[Array, lis
     return bases, list(found.values()), max(int(n_needed), 1)
 
 
-def _best_shares(shows: Array, squares: Array, floor: float = 0.0) -> Array:
+def _best_shares(shows: Array, weights: Array, floor: float = 0.0) -> Array:
     """At the minimum, every setting above the floor gains the same from one more shot."""
     shares = np.full(shows.shape[0], 1 / shows.shape[0])
-    for _ in range(_SHARE_UPDATES if len(squares) else 0):
-        shares = shares * np.sqrt(shows @ (squares / (shows.T @ shares) ** 2))
+    for _ in range(_SHARE_UPDATES if len(weights) else 0):
+        shares = shares * np.sqrt(shows @ (weights / (shows.T @ shares) ** 2))
         shares = (shares / shares.sum()).clip(min=max(floor, 1e-30))
     return shares / shares.sum()
 
@@ -114,7 +126,7 @@ def _next_setting(
     members: Array,
     wanted: Array,
     by_size: Array,
-    squares: Array,
+    weights: Array,
     counts: Array,
     bases: Array,
 ) -> Array:
@@ -130,7 +142,7 @@ def _next_setting(
     gains, misses = np.empty(n_words), np.zeros(n_words, np.int64)
     top = 0
     for word in range(n_words):
-        gains[word] = squares[word] / (counts[word] * (counts[word] + 1) + 1e-9)
+        gains[word] = weights[word] / (counts[word] * (counts[word] + 1) + 1e-9)
         top = word if gains[word] > gains[top] else top
     for word in by_size:
         fits = counts[word] == 0
