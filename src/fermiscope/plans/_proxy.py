@@ -122,7 +122,7 @@ class Proxy:
 
     def covariances(self, factors: tuple[Array, Array], features: Array) -> Array:
         """For each rotation, that of the combinations of products in the columns of `features`."""
-        parts = ((amplitudes * amplitudes.conj()).real for _, amplitudes in self._parts(*factors))
+        parts = (_squared(amplitudes) for _, amplitudes in self._parts(*factors))
         return np.concatenate([self.covariance_of(part, features) for part in parts])
 
     def mixed_covariance(self, features: Array) -> Array:
@@ -145,7 +145,7 @@ class Proxy:
         singles, (left, right) = packed.diagonal(), np.divmod(np.arange(m * m), m)
         given_up = chances @ pairs_down
         both = pairs_up.T @ given_up
-        chance_up, chance_down = chances.sum(2), chances.sum(1)
+        chance_up, chance_down = chances @ np.ones(len(n_down)), np.ones(len(n_up)) @ chances
         mixed_up = n_up[:, :, None] * given_up[:, :, None, singles]
         mixed_down = (chances.mT @ n_up)[..., None] * n_down[:, None, :]
         up, down, mixed = slice(size), slice(size, 2 * size), slice(2 * size, None)
@@ -172,20 +172,27 @@ class Proxy:
         (pairs_up, pairs_down), m = self._pairs, self.spins[0].n_modes
         n_up, n_down = (strings.occupations for strings in self.spins)
         up, down, mixed = np.split(weights, [pairs_up.shape[1], 2 * pairs_up.shape[1]], axis=1)
-        variances = np.empty(len(weights))
-        for part, amplitudes in self._parts(*factors):
-            scores = n_up @ mixed[part].reshape(-1, m, m) @ n_down.T
-            scores += (up[part] @ pairs_up.T)[:, :, None]
-            scores += (down[part] @ pairs_down.T)[:, None, :]
-            chances = (amplitudes * amplitudes.conj()).real
-            scores -= np.einsum("kxy,kxy->k", chances, scores)[:, None, None]
-            scores *= scores
-            variances[part] = np.einsum("kxy,kxy->k", chances, scores)
+        # The score of an outcome is left[x] · right[y].
+        ones = np.ones((len(weights), len(n_up), 1)), np.ones((len(weights), len(n_down), 1))
+        between = n_up @ mixed.reshape(-1, m, m)
+        left = np.concatenate([between, (up @ pairs_up.T)[..., None], ones[0]], axis=2)
+        right = np.concatenate(
+            [n_down * ones[1], ones[1], (down @ pairs_down.T)[..., None]], axis=2
+        )
+        arrays = left, right, *factors
+        if slopes is not None and len(n_up) * len(n_down) > _NUMBERS_AT_ONCE:
+            # Slopes only steer the search, and this much work is bound by memory.
+            arrays = tuple(x.astype("F" if np.iscomplexobj(x) else "f") for x in arrays)
+        (left, right, a, b), variances = arrays, np.empty(len(weights))
+        for part, amplitudes in self._parts(a, b):
+            scores = left[part] @ right[part].mT
+            pull = scores * amplitudes
+            scores -= _overlaps(amplitudes, pull)[:, None, None]
+            variances[part] = _overlaps(np.multiply(scores, amplitudes, out=pull), pull)
             if slopes is not None:
-                pull, (a, b) = scores * amplitudes.conj(), (factor[part] for factor in factors)
-                total = _hopping(self.spins[0], pull @ b, a) + _hopping(
-                    self.spins[1], pull.mT @ a, b
-                )
+                pull *= scores
+                total = _hopping(self.spins[0], pull @ b[part].conj(), a[part])
+                total += _hopping(self.spins[1], pull.mT @ a[part].conj(), b[part])
                 slopes[part] = 2 * total.real.reshape(-1, m, m)
         return variances
 
@@ -197,10 +204,21 @@ class Proxy:
         return (1 - hedge) * pure + hedge * ((weights @ mixed) * weights).sum(1).clip(min=0)
 
 
+def _squared(amplitudes: Array) -> Array:
+    """The probabilities. Real amplitudes are overwritten."""
+    if np.iscomplexobj(amplitudes):
+        return amplitudes.real**2 + amplitudes.imag**2
+    return np.square(amplitudes, out=amplitudes)
+
+
+def _overlaps(left: Array, right: Array) -> Array:
+    return np.vecdot(left.reshape(len(left), -1), right.reshape(len(right), -1)).real
+
+
 def _hopping(strings: Strings, left: Array, right: Array) -> Array:
-    """Σ_r left[k,:,r] · a†p aq right[k,:,r], for each k and (p, q)."""
+    """Σ_r ⟨left[k,:,r]|a†p aq|right[k,:,r]⟩, for each k and (p, q)."""
     _, x, y, _ = strings.hops
-    return (strings.hop_sums @ np.einsum("khr,khr->hk", left[:, x], right[:, y])).T
+    return (strings.hop_sums @ np.einsum("khr,khr->hk", left.conj()[:, x], right[:, y])).T
 
 
 def _factors(amplitudes: Array) -> tuple[Array, Array]:

@@ -54,11 +54,11 @@ class Search:
         """About the floating-point operations of one step."""
         size, n_features = len(self.constraints.target), self.constraints.features.shape[1]
         outcomes = len(self.proxy.up) * len(self.proxy.down)
-        return size**3 / 3 + n_settings * (size**2 * n_features + 800 * outcomes)
+        return size**3 / 3 + n_settings * (size**2 * n_features + 600 * outcomes)
 
     def run(self, rotations: Array, least_share: float) -> Design:
         """Adam on the angles, and w ← w √gain on the shares. Larger problems take fewer steps."""
-        steps = int(np.clip(80 * (2e9 / self.cost(len(rotations))) ** (1 / 3), 14, 80))
+        steps = int(np.clip(80 * (2e9 / self.cost(len(rotations))) ** (1 / 3), 16, 80))
         shares = np.full(len(rotations), 1 / len(rotations))
         mean, square = np.zeros((2, *rotations.shape))
         best, rate = None, _RATE * min(1, 8 / rotations.shape[1])
