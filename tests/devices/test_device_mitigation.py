@@ -20,7 +20,7 @@ SECTOR = fs.Sector(particles=1)
 
 
 def dense_factor(circuit, noisy, line, qubits):
-    """Tr[P N(P0)] / 2^n, where the circuit takes P0 to the product P of Z, and N is its noisy run."""
+    """Tr[P N(P0)] / 2^n, for the noisy run N of a circuit that takes P0 to the product P of Z."""
     read = cirq.PauliString({line[q]: cirq.Z for q in qubits}).matrix(line)
     unitary = circuit.unitary(qubit_order=line)
     start, size = unitary.conj().T @ read @ unitary, len(read)

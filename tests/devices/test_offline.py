@@ -55,7 +55,7 @@ def test_files_run_elsewhere_give_the_2_rdm(cli, rng, modes, sector, n_settings,
     counts = run_elsewhere("c", vector, rng, qasm3.load if version == 3 else qasm2.load)
     late = {key: counts.pop(key) for key in ("7", "3", "4")}
 
-    cli("ingest", "run", save("first.json", counts), "--bit-order", "qiskit", "--json").json
+    assert cli("ingest", "run", save("first.json", counts), "--bit-order", "qiskit").code == 0
     assert cli("info", "run", "--json").json["missing_settings"] == [3, 4, 7]
     assert cli("estimate", "run", "--rdm", "early.npz", "--json").json["missing_shots"] == 600
     assert cli("circuits", "run", "--out", "rest", "--missing", "--json").json["shots"] == 600

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import hashlib
 import itertools
+from collections import defaultdict
 from collections.abc import Sequence
 from typing import Any
 
@@ -21,6 +22,7 @@ from fermiscope.interop._run_machine import (
     Machine,
     fits_a_line,
     restoring_swaps,
+    shared_layout,
     wrong_width,
 )
 from fermiscope.noise._device import Device
@@ -34,7 +36,7 @@ _GATE_SETS = {"cz": cirq.CZTargetGateset, "sqrt-iswap": cirq.SqrtIswapTargetGate
 class CirqMachine(Machine):
     """Cirq's samplers give no handle to a job, so the circuits run when their bits are read."""
 
-    most_circuits = 100
+    most_circuits = 200
 
     def __init__(self, sampler: Any, preparation: Any, plan: Plan, line: Line | None) -> None:
         self.sampler, self.n_qubits = sampler, plan.n_qubits
@@ -45,6 +47,7 @@ class CirqMachine(Machine):
         self.properties = properties_of(sampler, processor, device)
         self.gates = native_gates(self.properties, device)
         self.chip = chip_of(self.properties, device, self.gates)
+        self._has_processor = processor is not None
         self._prepared: dict[Line, Any] = {}
 
     def default_line(self) -> Line:
@@ -67,8 +70,12 @@ class CirqMachine(Machine):
 
     def programs(self, settings: Settings, rows: Array, line: Line, *, prepare: bool) -> Any:
         start = self._prepared[line].moments if prepare else []
+        # Cirq's simulators take longer to bind a circuit than we take to write it.
+        if self._has_processor and (shared := shared_layout(settings, rows, self.gates)):
+            moments, sweep = _with_symbols(*shared, line)
+            return [(cirq.Circuit.from_moments(*start, *moments), sweep)]
         return [
-            cirq.Circuit.from_moments(*start, *self._measured(circuit, line))
+            (cirq.Circuit.from_moments(*start, *self._measured(circuit, line)), None)
             for circuit in settings.circuits(rows, self.gates)
         ]
 
@@ -76,8 +83,9 @@ class CirqMachine(Machine):
         return programs, shots
 
     def bits(self, handle: Any) -> Array:
-        results = self.sampler.run_batch(handle[0], repetitions=handle[1])
-        tables = (result.records["c"][:, 0] for (result,) in results)
+        circuits, sweeps = map(list, zip(*handle[0], strict=True))
+        results = self.sampler.run_batch(circuits, sweeps, repetitions=handle[1])
+        tables = (result.records["c"][:, 0] for swept in results for result in swept)
         return np.concatenate([np.packbits(t, axis=1, bitorder="little") for t in tables])
 
     def _measured(self, circuit: Circuit, line: Line) -> Any:
@@ -118,6 +126,25 @@ class CirqMachine(Machine):
         mapper = cirq.HardCodedInitialMapper({qubit: qubit for qubit in line})
         routed, _, ends = cirq.RouteCQC(graph).route_circuit(circuit, initial_mapper=mapper)
         return routed.unfreeze(), [line.index(ends[qubit]) for qubit in line]
+
+
+def _with_symbols(layout: Circuit, angles: Array, line: Line) -> tuple[list[Any], Any]:
+    """(the moments of `layout` with symbols in its single-qubit gates, a sweep of their values)."""
+    import sympy
+
+    theta, phi, lam = np.moveaxis(angles / np.pi, -1, 0)
+    exponents = {"x_exponent": theta, "z_exponent": phi + lam, "axis_phase_exponent": 0.5 - lam}
+    turns, points = defaultdict(list), []
+    for number, place in enumerate(gate[1] for gate in layout if gate[0] == "u"):
+        symbols = {name: sympy.Symbol(f"{name[0]}{number}") for name in exponents}
+        turns[line[place]].append(cirq.PhasedXZGate(**symbols).on(line[place]))
+        points += [cirq.Points(s, exponents[n][:, number].tolist()) for n, s in symbols.items()]
+    *moments, measure = layout.to_cirq(line, measure=True).moments
+    moments = [
+        cirq.Moment(turns[op.qubits[0]].pop(0) if len(op.qubits) == 1 else op for op in moment)
+        for moment in moments
+    ]
+    return [*moments, measure], cirq.Zip(*points)
 
 
 def _checked(preparation: Any, plan: Plan, line: Line | None) -> Any:

@@ -20,15 +20,16 @@ def properties_of(sampler: Any, processor: Any, device: Any) -> Any:
     if processor is None:
         properties = getattr(getattr(sampler, "noise", None), "_noise_properties", None)
         return properties if hasattr(properties, "gate_pauli_errors") else None
-    from cirq_google import engine
+    from cirq_google.engine import noise_properties_from_calibration
+    from cirq_google.engine.virtual_engine_factory import extract_gate_times_ns_from_device
 
     calibration = processor.get_current_calibration()
     if not calibration:
         return None
     is_sycamore = any("sycamore" in metric for metric in calibration)
-    times = "legacy" if is_sycamore else engine.extract_gate_times_ns_from_device(device)
+    times = "legacy" if is_sycamore else extract_gate_times_ns_from_device(device)
     try:
-        return engine.noise_properties_from_calibration(calibration, gate_times_ns=times)
+        return noise_properties_from_calibration(calibration, gate_times_ns=times)
     except (KeyError, ValueError):  # The calibration lacks some metrics.
         return None
 

@@ -4,19 +4,21 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from fermiscope._support.checks import Array
 from fermiscope._support.errors import FermiscopeError
 from fermiscope.circuits import Circuit, CircuitBatch
+from fermiscope.circuits._compile import fixed_layout
 from fermiscope.interop._run_lines import Chip, Line
 from fermiscope.noise._device import Device
 from fermiscope.plans._plan import Plan
+from fermiscope.plans._rotations import Rotations
+from fermiscope.plans._settings import Settings
 
-if TYPE_CHECKING:
-    from fermiscope.plans._settings import Settings
+_FEWEST_TO_BIND = 16
 
 
 class Machine(ABC):
@@ -73,6 +75,17 @@ class Machine(ABC):
     def has_failed(self, handle: Any) -> bool:
         """Whether the job will never give shots, as against being out of reach for now."""
         return True
+
+
+def shared_layout(settings: Settings, rows: Array, gates: str) -> tuple[Circuit, Array] | None:
+    """One circuit and each setting's angles for it, if binding them is the cheaper way."""
+    if not isinstance(settings, Rotations) or len(rows) < _FEWEST_TO_BIND:
+        return None
+    is_orbital = settings.orbital is not None
+    layout, angles = fixed_layout(settings._stack[rows], orbital=is_orbital, gates=gates)
+    # A fixed layout keeps gates that sparse rotations do not need, and they add noise.
+    needed = settings.circuits(rows[:: len(rows) // 8], gates).two_qubit_counts.mean()
+    return (layout, angles) if 0 < layout.two_qubit_count <= 1.05 * needed else None
 
 
 def fits_a_line(circuits: Circuit | CircuitBatch) -> bool:

@@ -16,13 +16,10 @@ from qiskit.transpiler.passes import Optimize1qGatesDecomposition
 from fermiscope._support.checks import Array
 from fermiscope._support.errors import FermiscopeError
 from fermiscope.circuits import Circuit
-from fermiscope.circuits._compile import fixed_layout
 from fermiscope.interop._run_lines import Chip, Line
-from fermiscope.interop._run_machine import fits_a_line, restoring_swaps
-from fermiscope.plans._rotations import Rotations
+from fermiscope.interop._run_machine import fits_a_line, restoring_swaps, shared_layout
 from fermiscope.plans._settings import Settings
 
-_FEWEST_TO_BIND = 16
 _NO_VALUES = np.zeros(0)
 
 
@@ -46,17 +43,13 @@ class Compiler:
         self.unprepared = self.prepared.copy_empty_like()
         self._templates: dict[bytes, Any] = {}
         self._steps: dict[tuple[Any, ...], list[Any]] = {}
+        self._turns: dict[tuple[Any, ...], list[Any]] = {}
 
     def pubs(self, settings: Settings, rows: Array, *, prepare: bool) -> list[tuple[Any, Array]]:
         start = self.prepared if prepare else self.unprepared
-        if isinstance(settings, Rotations) and len(rows) >= _FEWEST_TO_BIND:
-            layout, angles = fixed_layout(
-                settings._stack[rows], orbital=settings.orbital is not None
-            )
-            # A fixed layout keeps gates that sparse rotations do not need, and they add noise.
-            needed = settings.circuits(rows[:: len(rows) // 8], "cz").two_qubit_counts.mean()
-            if layout.two_qubit_count <= 1.05 * needed:
-                return [(start.compose(self._template(layout)), angles.reshape(len(rows), -1))]
+        if shared := shared_layout(settings, rows, "cz"):
+            layout, angles = shared
+            return [(start.compose(self._template(layout)), angles.reshape(len(rows), -1))]
         circuits = settings.circuits(rows, "cz")
         quarters = circuits.angles / (np.pi / 2)
         if self.is_placed and fits_a_line(circuits) and (quarters == quarters.round()).all():
@@ -90,13 +83,20 @@ class Compiler:
         if "cz" in self.target:
             return whole
         # A CZ made of another gate brings single-qubit gates, which merge with their neighbours.
-        merge = Optimize1qGatesDecomposition(target=self.target)
+        merge = Optimize1qGatesDecomposition(basis=list(self.target.operation_names))
         return dag_to_circuit(merge.run(circuit_to_dag(whole, False)), False)
 
     def _translated(self, gate: tuple[Any, ...]) -> list[Any]:
-        alone = Circuit.from_gates([gate], n_qubits=len(self.line)).to_qiskit()
-        self._steps[gate] = list(self._native(alone).data)
-        return self._steps[gate]
+        """A single-qubit gate is taken from another qubit, if this one has the same pulses."""
+        physical = self.line[gate[1]]
+        known = self._turns.get(gate[2:]) if gate[0] == "u" else None
+        if known and all(self.target.instruction_supported(s.name, (physical,)) for s in known):
+            steps = [step.replace(qubits=(self.prepared.qubits[physical],)) for step in known]
+        else:
+            alone = Circuit.from_gates([gate], n_qubits=len(self.line)).to_qiskit()
+            steps = self._turns[gate[2:]] = list(self._native(alone).data)
+        self._steps[gate] = steps
+        return steps
 
 
 def in_plain_gates(circuit: Any) -> Any:
