@@ -116,7 +116,8 @@ def add_swapped(
     for group in range(first, last):
         for member in range(edges[group], edges[group + 1]):
             run = members[member]
-            setting, has_x, has_z, flipped = settings[run], 0, 0, 0
+            setting = settings[run]
+            has_x = has_z = flipped = np.int64(0)
             for j in range(n):
                 has_x |= np.int64(bases[setting, j] != 2) << j
                 has_z |= np.int64(bases[setting, j] != 0) << j

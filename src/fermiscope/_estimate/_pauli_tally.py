@@ -97,7 +97,9 @@ class PauliTallier(Tallier):
             table = np.stack([tally.table[:, some, 0], np.outer(tally.shots, shares[some])], -1)
             plain = moments(table, is_binary=False).means[1:]
             lacking = (1 / (1 + shares[rare] * n_settings) - plain.stderr**2).clip(min=0)
-            signs = np.random.default_rng(0).choice(np.float32([-1, 1]), plain.residuals.shape)
+            signs = np.random.default_rng(0).choice(
+                np.array([-1, 1], np.float32), plain.residuals.shape
+            )
             padding = np.sqrt(lacking / len(table))[:, None] * signs
             raw.means.value[rare], raw.means.residuals[rare] = (
                 plain.value,

@@ -107,7 +107,7 @@ def _word_means(words: PauliSum, vector: Array) -> Array:
     x, z = words.masks.T.astype(np.int64)
     order, means = np.argsort(x, kind="stable"), np.empty(len(words), complex)
     tables = vector, np.flatnonzero(vector), order, np.ascontiguousarray(x), np.ascontiguousarray(z)
-    in_threads(lambda *span: _fill_means(*tables, *span, means), len(words), grain=4096)
+    in_threads(lambda start, stop: _fill_means(*tables, start, stop, means), len(words), grain=4096)
     return (means * POWERS_OF_I[np.bitwise_count(x & z) % 4]).real
 
 

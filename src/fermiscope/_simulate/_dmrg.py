@@ -137,14 +137,14 @@ def _solver_class(networks: ModuleType) -> type:
             for part in parts:
                 shared = [name for name in names if name in part.inds]
                 axes = [[inds.index(name) for name in shared] for inds in (names, part.inds)]
-                steps.append((part.data, axes))
+                steps.append((part.data, (axes[0], axes[1])))
                 names = [name for name in (*names, *part.inds) if name not in shared]
             final = [names.index(name) for name in bra]
 
             def apply(vector: Array) -> Array:
                 vector = vector.reshape(shape)
-                for data, axes in steps:
-                    vector = np.tensordot(vector, data, axes)
+                for data, summed in steps:
+                    vector = np.tensordot(vector, data, summed)
                 return vector.transpose(final).ravel()
 
             size = int(np.prod(shape))

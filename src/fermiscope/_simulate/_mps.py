@@ -66,7 +66,7 @@ class MatrixProductState:
         """The amplitudes, as StateVector takes them."""
         n = self.n_modes
         require_state_memory(n, copies=4)
-        vector = np.ones((1, 1), complex)
+        vector: Array = np.ones((1, 1), complex)
         for tensor in self.tensors:
             vector = np.tensordot(vector, tensor, 1).reshape(-1, tensor.shape[2])
         vector = vector.reshape((2,) * n).transpose(np.argsort(self.order)[::-1]).flatten()

@@ -41,7 +41,7 @@ def pauli_sampler(state: MatrixProductState, plan: Plan) -> Sampler:
 
     def draw(bases: Array, draws: Array) -> Array:
         outcomes = np.empty(bases.shape, bool)
-        vectors = np.tile(np.float32([[1], [0]]), (len(bases), 1, 1))  # [shot, part, bond]
+        vectors = np.tile(np.eye(2, 1, dtype=np.float32), (len(bases), 1, 1))  # [shot, part, bond]
         for site, matrix in enumerate(matrices):
             grown = (vectors.reshape(-1, len(matrix)) @ matrix).reshape(len(bases), 4, -1)
             vectors = np.empty((len(bases), 2, grown.shape[2]), np.float32)
@@ -103,14 +103,15 @@ def _sweep(matrices: list[Array], words: Array, draws: Array) -> Array:
     steps, outcomes = np.empty((n, 2), np.int64), np.zeros((count, n), np.uint8)
     taper(words, steps)
     rows = np.column_stack([words, steps[:, 0]]).tolist()
-    pending = [(0, 0, np.ones(1, complex), np.arange(count))]
+    pending: list[tuple[int, int, Array, Array]] = [(0, 0, np.ones(1, complex), np.arange(count))]
     while pending:
         j, swept, vector, shots = pending.pop()
         for matrix in matrices[swept : ends[j]]:
             vector = vector.reshape(matrix.shape[1], -1)
             vector = (matrix @ vector.view(matrix.dtype)).view(complex).ravel()
         halves = np.empty(len(vector), complex)
-        chance = split(vector, *rows[j], halves) / np.vdot(vector, vector).real
+        x, z, power, pivot = rows[j]
+        chance = split(vector, x, z, power, pivot, halves) / np.vdot(vector, vector).real
         outcomes[shots, j] = is_minus = draws[shots, j] >= chance
         branches = zip(halves.reshape(2, -1), (shots[~is_minus], shots[is_minus]), strict=True)
         # The smaller branch goes first, so that only log2(shots) vectors wait at once.

@@ -97,17 +97,18 @@ def _candidates(letters: Array, weights: Array, rounds: int) -> tuple[Array, lis
     by_qubit = np.argsort(qubits, kind="stable")
     edges = np.searchsorted(qubits[by_qubit], np.arange(letters.shape[1] + 1))
     tables = letters, edges, rows[by_qubit], letters[rows, qubits][by_qubit], by_size
-    counts, found, n_needed = np.zeros(len(letters)), {}, 0
+    counts, n_needed, bases = np.zeros(len(letters)), 0, np.empty(letters.shape[1], np.int8)
+    found: dict[bytes, Array] = {}
     with progress("Choosing bases", len(letters) + rounds) as advance:
         while rounds:
-            unseen, bases = np.count_nonzero(counts == 0), np.empty(letters.shape[1], np.int8)
+            unseen = int(np.count_nonzero(counts == 0))
             shown = np.flatnonzero(_next_setting(*tables, weights, counts, bases) == 0)
             counts[shown] += 1
             found.setdefault(bases.tobytes(), shown)
             n_needed, rounds = n_needed + (unseen > 0), rounds - (unseen == 0)
-            advance(unseen - np.count_nonzero(counts == 0) or 1)
-    bases = np.frombuffer(b"".join(found), np.int8).reshape(len(found), -1)
-    return bases, list(found.values()), max(int(n_needed), 1)
+            advance(unseen - int(np.count_nonzero(counts == 0)) or 1)
+    table = np.frombuffer(b"".join(found), np.int8).reshape(len(found), -1)
+    return table, list(found.values()), max(n_needed, 1)
 
 
 def _best_shares(shows: Array, weights: Array, floor: float = 0.0) -> Array:
