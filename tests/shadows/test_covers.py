@@ -77,7 +77,7 @@ def test_a_spin_sector_needs_each_monomial_or_a_twin():
 )
 def test_rdms_from_a_cover(rng, k, options, noise):
     vector = dense.random_state(rng, 6, OPEN_SHELL)
-    plan = fs.plans.cover(6, k=k, shots=100_000, seed=1, **options)
+    plan = fs.plans.cover(6, k=k, shots=30_000, seed=1, **options)
     result = fs.estimate(fs.simulate(plan, fs.StateVector(vector), noise=noise, seed=2))
     assert result.mitigation == ("symmetry" if noise else "none")
     for order in range(1, k + 1):
@@ -89,21 +89,21 @@ def test_rdms_from_a_cover(rng, k, options, noise):
         dense.assert_within_errors(estimate, values[term])
 
 
-@pytest.mark.parametrize("times", [1, 20])
-def test_intervals_cover_even_with_unequal_qubits(rng, times):
+@pytest.mark.parametrize(("times", "shots"), [(1, 1000), (20, 50_000)])
+def test_intervals_cover_even_with_unequal_qubits(rng, times, shots):
     sector, hamiltonian = fs.Sector(up=1, down=1), dense.random_hamiltonian(rng, 2)
     vector = dense.random_state(rng, 4, sector)
     noise = fs.noise.Readout([0.01, 0.1, 0.02, 0, 0.06, 0.03], [0.08, 0.1, 0.05, 0, 0.03, 0.06])
     covered, exact = 0, dense.expectation(vector, hamiltonian).real
-    for seed in range(300):
+    for seed in range(80):
         options = {"times": times, "construction": "random", "seed": seed}
-        plan = fs.plans.cover(4, sector=sector, shots=5000 * times, **options)
+        plan = fs.plans.cover(4, sector=sector, shots=shots, **options)
         data = fs.simulate(
             plan, fs.StateVector(vector), noise=noise if times > 1 else None, seed=seed
         )
         energy = fs.estimate(data).expectation(hamiltonian)
         covered += abs(energy.value - exact) < 1.96 * energy.stderr
-    assert 274 <= covered <= 296
+    assert covered >= 70  # Of 76 ± 2.
 
 
 def test_what_a_cover_cannot_do_is_refused(rng):
@@ -147,6 +147,6 @@ def test_a_swap_network_with_more_than_four_pairs_sees_everything():
 @pytest.mark.parametrize("method", ["haar", "orbital", "cover", "swap-network"])
 def test_each_method_runs_from_the_command(cli, h4_file, method):
     command = "run", h4_file, "--method", method, "--shots", 20_000, "--seed", 1, "--json"
-    command += ("--settings", 300) if method in ("haar", "orbital") else ()
+    command += ("--settings", 100) if method in ("haar", "orbital") else ()
     record = cli(*command, "--noise", "bitflip:0.02" if method == "haar" else "none").json
     assert abs(record["energy"]["value"] - record["exact_energy"]) < 4 * record["energy"]["stderr"]

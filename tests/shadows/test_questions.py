@@ -4,6 +4,9 @@ import numpy as np
 import pytest
 
 import fermiscope as fs
+from fermiscope._estimate._permutation_tally import PermutationTallier
+from fermiscope._estimate._terms import ChosenTerms, EvenTerms
+from fermiscope._support.bits import words_from_indices
 
 import reference as dense
 
@@ -39,6 +42,20 @@ def test_high_rdms_by_their_independent_elements(rng, shots, settings):
         tuples = np.array(list(itertools.combinations(range(5), k))).T
         exact = dense.rdm(vector, k)[*tuples][:, *tuples]
         dense.assert_within_errors(result.packed_rdm(k), exact)
+
+
+@pytest.mark.parametrize(("n", "shots"), [(17, 300), (4, 20_000)])
+def test_the_unions_of_a_shot_tally_as_single_terms_do(rng, n, shots):
+    """17 modes fill two words of Majoranas, and 4 modes fill the small counters."""
+    plan = fs.plans.matchgate(n, shots=shots, settings=shots, seed=1)
+    data = fs.Shots.from_bits(plan, np.arange(shots), rng.integers(2, size=(shots, n)))
+    tallier, every = PermutationTallier(plan), EvenTerms(n, 6)
+    whole = tallier.tally(data, every).table
+    keys = rng.choice(len(every), 500)
+    masks = words_from_indices(every.numbering.indices(keys), 2 * n)
+    chosen = ChosenTerms(n, masks, np.array([[127]], np.uint64))  # Degree 7 goes term by term.
+    found = tallier.tally(data, chosen).table.sum(axis=0)[chosen.find(masks)]
+    assert found.any() and np.array_equal(found[keys > 0], whole[:, keys[keys > 0]].sum(axis=0))
 
 
 def test_chosen_elements(vector, result):

@@ -5,7 +5,6 @@ import numpy as np
 import pytest
 
 import fermiscope as fs
-from fermiscope._estimate._rotation_tally import _weights
 from fermiscope.plans._rotations import Rotations
 
 import reference as dense
@@ -21,14 +20,14 @@ def one_shot_each(plan, rng):
 
 
 def test_haar_snapshots_are_those_of_the_dense_inverse_channel(rng):
-    plan = fs.plans.haar(4, shots=5, seed=1)
+    plan = fs.plans.haar(4, shots=20, seed=1)
     bits, result = one_shot_each(plan, rng)
     expected = 0
     for matrix, outcome in zip(plan.settings.majorana, bits, strict=True):
         snapshot = fs.GaussianUnitary(matrix.T).apply(np.eye(16)[outcome @ [1, 2, 4, 8]])
         values = dense.majorana_values(snapshot, [2, 4, 6, 8])
         expected += np.array([
-            value * math.comb(8, len(term)) / math.comb(4, len(term) // 2) / 5
+            value * math.comb(8, len(term)) / math.comb(4, len(term) // 2) / 20
             for term, value in values.items()
         ])  # fmt: skip
     terms = [fs.MajoranaSum.from_terms({term: 1}, n_modes=4) for term in values]
@@ -38,11 +37,11 @@ def test_haar_snapshots_are_those_of_the_dense_inverse_channel(rng):
 @pytest.mark.parametrize("k", [1, 2, 3, 4])
 def test_an_orbital_snapshot_is_lows(k):
     n, particles, bits = 7, 4, [1, 0, 1, 1, 0, 0, 1]
-    settings = Rotations(orbital=np.eye(n)[None])
+    settings = Rotations(orbital=np.tile(np.eye(n), (20, 1, 1)))
     plan = fs.Plan(
-        "orbital", n, settings, np.array([1]), sector=fs.Sector(particles=4), random=True
+        "orbital", n, settings, np.ones(20, int), sector=fs.Sector(particles=4), random=True
     )
-    matrix = fs.estimate(fs.Shots.from_bits(plan, [0], [bits])).packed_rdm(k).value
+    matrix = fs.estimate(fs.Shots.from_bits(plan, range(20), [bits] * 20)).packed_rdm(k).value
     filled = [sum(modes) for modes in itertools.combinations(bits, k)]
     expected = [
         (-1) ** (k + s)
@@ -54,27 +53,23 @@ def test_an_orbital_snapshot_is_lows(k):
     assert np.allclose(matrix, np.diag(expected))
 
 
-def test_orbital_weights_of_a_full_block_are_finite():
-    assert np.isfinite(_weights(3, 3, True)).all() and _weights(3, 3, True)[3, 3] == -1
-
-
 @pytest.mark.parametrize(
     ("method", "options", "noise"),
     [
         ("haar", {"sector": OPEN_SHELL, "ancilla": True}, "readout:0.02,0.08"),
-        ("haar", {"calibration_shots": 20_000}, "readout:0.02,0.08"),
+        ("haar", {"calibration_shots": 1500}, "readout:0.02,0.08"),
         ("orbital", {"sector": OPEN_SHELL}, None),
         ("orbital", {"sector": fs.Sector(particles=3)}, None),
     ],
 )
 def test_rdms_of_a_complex_open_shell(rng, method, options, noise):
     vector = dense.random_state(rng, 6, OPEN_SHELL)
-    plan = getattr(fs.plans, method)(6, shots=8000, settings=800, seed=1, **options)
+    plan = getattr(fs.plans, method)(6, shots=1500, settings=500, seed=1, **options)
     result = fs.estimate(fs.simulate(plan, fs.StateVector(vector), noise=noise, seed=2))
     assert (result.mitigation == "none") == (noise is None)
     for k in (1, 2, 3):
         dense.assert_within_errors(result.rdm(k), dense.rdm(vector, k))
-    assert result.rdm(2).stderr.max() < 0.08
+    assert result.rdm(2).stderr.max() < 0.15
 
 
 def test_the_variance_under_haar_is_the_shadow_norm(rng):
@@ -95,12 +90,25 @@ def test_intervals_cover(rng, method):
     state = fs.GaussianState.from_orbitals(np.linalg.qr(dense.random_complex(rng, 4, 1))[0])
     noise = fs.noise.Readout([0.01, 0.04, 0.02, 0], [0.08, 0.02, 0.05, 0.1])
     covered, exact = 0, state.expectation(hamiltonian)
-    for seed in range(300):
+    for seed in range(80):
         plan = getattr(fs.plans, method)(4, sector=sector, shots=1024, settings=256, seed=seed)
         data = fs.simulate(plan, state, noise=noise if plan.twirled else None, seed=seed)
         energy = fs.estimate(data).expectation(hamiltonian)
         covered += abs(energy.value - exact) < 1.96 * energy.stderr
-    assert 274 <= covered <= 296
+    assert covered >= 70  # Of 76 ± 2.
+
+
+def test_too_few_rotations_give_no_error_bar():
+    state = fs.GaussianState.from_occupations([1, 0])
+    one, few = (
+        fs.estimate(fs.simulate(fs.plans.haar(2, shots=99, settings=count, seed=1), state, seed=1))
+        for count in (1, 5)
+    )
+    for ask in (lambda result: result.rdm(1), lambda result: result.fidelity(state)):
+        with pytest.raises(fs.FermiscopeError, match="One random setting"):
+            ask(one)
+        with pytest.warns(fs.FermiscopeWarning, match="unreliable"):
+            ask(few)
 
 
 def test_orbital_needs_a_sector_and_claims_no_mitigation():

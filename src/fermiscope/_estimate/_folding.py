@@ -27,9 +27,9 @@ def pool(plan: Plan, terms: Terms, tally: Tally) -> None:
     """Give each term the outcomes of its twins too."""
     for firsts, seconds, signs in _pairs(plan, terms):
         factors = np.column_stack([signs, np.ones_like(signs)]).astype(tally.table.dtype)
-        for group in tally.table:
-            pooled = group[firsts] + factors * group[seconds]
-            group[firsts], group[seconds] = pooled, factors * pooled
+        for part in np.array_split(tally.table, 1 + tally.table.size // 2**22):
+            pooled = np.take(part, firsts, axis=1) + factors * np.take(part, seconds, axis=1)
+            part[:, firsts], part[:, seconds] = pooled, factors * pooled
 
 
 def tie(plan: Plan, terms: Terms, moments: Moments) -> None:

@@ -20,6 +20,7 @@ from fermiscope._estimate._estimator import Estimator
 from fermiscope._estimate._groups import dealt, distinct, n_groups_for
 from fermiscope._estimate._moments import moments
 from fermiscope._estimate._uncertain import Estimate, Linearized
+from fermiscope._estimate._unseen import require_scatter
 from fermiscope._simulate._covariance import with_ancillas
 from fermiscope._support.bits import unpack_words
 from fermiscope._support.checks import Array, finite_array
@@ -134,6 +135,7 @@ def _means(estimator: Estimator, products: Sequence[Sequence[_Factor]]) -> Linea
                     np.add.at(total, groups, counts * values)
                 np.add.at(shots, groups, counts)
                 advance(counts.sum())
+    require_scatter(shots)
     table = np.zeros((n_groups, 1 + 2 * len(products), 2))  # Term 0 stands for the identity.
     table[:, 1:, 0], table[..., 1] = np.vstack([sums.real, sums.imag]).T, shots[:, None]
     means = moments(table, is_binary=False).means

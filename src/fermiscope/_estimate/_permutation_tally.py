@@ -14,7 +14,7 @@ from fermiscope._support.kernels import kernel, popcount
 from fermiscope.operators._monomials import MonomialKeys
 from fermiscope.plans._matchgate import share_seen
 from fermiscope.plans._permutations import Permutations
-from fermiscope.plans._unions import number_unions, union_space, union_tree
+from fermiscope.plans._unions import byte_keys, number_unions, union_space, union_tree
 
 _WORDS = 64
 """A run is turned into bit columns this many words at a time."""
@@ -56,7 +56,7 @@ class PermutationTallier(MajoranaTallier):
             work, tables = _add_what_shots_show, (numbering.binomials, numbering.offsets, slots)
             if degree > 4:
                 tree = union_tree(n, degree // 2, n)
-                work, tables = _add_unions, (*tables, tree, union_space(tree, degree // 2))  # type: ignore[assignment]
+                work, tables = _add_unions, (byte_keys(numbering), tree, slots)
         else:
             work, tables = _add_term_by_term, (terms.indices,)  # type: ignore[assignment]
 
@@ -171,11 +171,9 @@ def _add_what_shots_show(
 def _add_unions(
     order: Array,
     signs: Array,
-    binomials: Array,
-    offsets: Array,
-    slots: Array,
+    numbers: Array,
     tree: Array,
-    blank: Array,
+    slots: Array,
     edges: Array,
     members: Array,
     settings: Array,
@@ -187,35 +185,58 @@ def _add_unions(
     table: Array,
 ) -> None:
     """Any degree. The outcomes of a union are those of its parent times those of its last pair."""
-    n, space, n_parents = order.shape[1] // 2, blank.copy(), tree[-1, 0] + 1
+    n, found, n_parents = order.shape[1] // 2, union_space(order, tree), tree[-1, 0] + 1
     partner, qubit = np.empty(2 * n, np.int64), np.empty(2 * n, np.int64)
     flipped, columns = np.empty(n, np.int64), np.empty((n, _WORDS), np.uint64)
-    keys, odd = np.empty(len(tree), np.int64), np.empty(len(tree), np.int64)
+    keys, odd = found[0], found[1]
     products, ones = np.zeros(n_parents + 1, np.uint64), np.empty(len(tree), np.int64)
+    # The table outgrows the cache, so single shots wait in a byte for each term: four bits count
+    # the outcomes +1, and four the outcomes −1.
+    waiting, one = np.zeros(table.shape[1], np.uint8), np.uint64(1)
     for group in range(first, last):
-        entries = table[group].reshape(-1)
+        entries = table[group]
+        is_buffered = 4 * (edges[group + 1] - edges[group]) * len(tree) > len(waiting)
         for member in range(edges[group], edges[group + 1]):
             run = members[member]
             _pair_up(order[settings[run]], signs[settings[run]], partner, qubit, flipped)
-            number_unions(order[settings[run]], tree, binomials, offsets, space, keys, odd)
+            number_unions(order[settings[run]], tree, numbers, found)
+            for i in range(len(tree) if len(slots) else 0):
+                keys[i] = slots[keys[i]]
+            if is_buffered and counts[run] == 1:
+                for j in range(n):
+                    flipped[j] ^= (bits[starts[run], j >> 3] >> (j & 7)) & 1
+                for i in range(one, np.uint64(len(tree))):
+                    odd[i] ^= odd[np.uint64(tree[i, 0])] ^ np.uint64(flipped[np.uint64(tree[i, 1])])
+                for i in range(one, np.uint64(len(tree))):
+                    key, shift = keys[i], np.uint64(4) * odd[i]
+                    held = np.uint64(waiting[key]) + (one << shift)
+                    if (held >> shift) & np.uint64(15) == 15:
+                        held -= np.uint64(15) << shift
+                        entries[key, 0] += -15 if shift else 15
+                        entries[key, 1] += 15
+                    waiting[key] = held
+                continue
             ones[:] = 0
             for done in range(0, counts[run], 64 * _WORDS):
                 count = min(64 * _WORDS, counts[run] - done)
                 _fill_columns(bits, starts[run] + done, count, flipped, columns)
                 for word in range((count + 63) >> 6):
-                    full = np.uint64(0xFFFFFFFFFFFFFFFF) >> np.uint64(
-                        max(0, 64 * word + 64 - count)
-                    )
-                    for i in range(np.uint64(1), np.uint64(len(tree))):
-                        product = products[np.uint64(tree[i, 0])] ^ (full * np.uint64(odd[i]))
+                    unused = np.uint64(max(0, 64 * word + 64 - count))
+                    full = np.uint64(0xFFFFFFFFFFFFFFFF) >> unused
+                    for i in range(one, np.uint64(len(tree))):
+                        product = products[np.uint64(tree[i, 0])] ^ (full * odd[i])
                         product ^= columns[np.uint64(tree[i, 1]), word]
                         products[min(i, np.uint64(n_parents))] = product
                         ones[i] += popcount(product)
-            for i in range(np.uint64(1), np.uint64(len(tree))):
-                key = np.uint64(keys[i])
-                place = np.uint64(2) * (np.uint64(slots[key]) if len(slots) else key)
-                entries[place] += counts[run] - 2 * ones[i]
-                entries[place + np.uint64(1)] += counts[run]
+            for i in range(one, np.uint64(len(tree))):
+                entries[keys[i], 0] += counts[run] - 2 * ones[i]
+                entries[keys[i], 1] += counts[run]
+        flat = entries.reshape(-1)
+        for term in range(len(waiting) if is_buffered else 0):
+            plus, minus = np.int64(waiting[term] & 15), np.int64(waiting[term] >> 4)
+            flat[2 * term] += plus - minus
+            flat[2 * term + 1] += plus + minus
+            waiting[term] = 0
 
 
 @kernel

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import contextlib
 import copy
-import math
 import warnings
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -22,13 +21,13 @@ from fermiscope._estimate._symmetry import Class, class_name, z_strings
 from fermiscope._estimate._tally import Tallier, Tally
 from fermiscope._estimate._terms import ChosenTerms, EvenTerms, Terms, widened
 from fermiscope._estimate._uncertain import Estimate, Linearized
+from fermiscope._estimate._unseen import require_seen, twirled_classes
 from fermiscope._support.bits import words_from_indices
 from fermiscope._support.checks import Array
 from fermiscope._support.errors import FermiscopeError, FermiscopeWarning, naming
 from fermiscope._support.tables import load
 from fermiscope.operators._operator import Operator
 from fermiscope.operators._rdms import ascending_tuples
-from fermiscope.operators._sums import monomial_label
 from fermiscope.plans._shots import Shots
 
 TALLIERS = {
@@ -145,7 +144,7 @@ class TermEstimator(Estimator):
         controls = self._controls(asked)
         terms = ChosenTerms(n, masks, controls.masks) if controls else asked
         if self.options.mitigation == "symmetry":
-            terms = ChosenTerms(n, terms.masks, *self._z_strings(self._labelled(terms)[1]))
+            terms = ChosenTerms(n, terms.masks, *self._z_strings(self.tallier.labelled(terms)[1]))
         terms = _folding.with_twins(self.plan, terms)
         return Question(terms, terms.find(asked.masks), controls)
 
@@ -153,18 +152,12 @@ class TermEstimator(Estimator):
         """One for each of `question.terms`. Only the wanted ones are checked, and may be used."""
         terms, wanted = question.terms, question.wanted
         tally = tally or self._tally(terms)
-        labels, classes = self._labelled(terms)
+        labels, classes = self.tallier.labelled(terms)
         table, raw = self._moments(terms, tally)
         is_seen = (raw.counts > 0) & (labels >= 0)
         is_seen[1:] &= tally.table[:, 1:, 1].any(axis=0) if table is not tally.table else True
-        if self.options.mitigation != "none" and (order := self.plan.details.get("order")):
-            is_covered = np.array([sum(counts) <= order for counts in classes])[labels]
-            if self.plan.twirled and (is_seen & ~is_covered)[wanted].any():
-                raise FermiscopeError(
-                    f"This {self.plan.method} plan evens out the noise only for terms of the "
-                    f'{order}-RDM. Plan with a higher k, or use the mitigation "none".'
-                )
-            is_seen &= is_covered | (not self.plan.twirled)
+        if self.options.mitigation != "none" and self.plan.twirled:
+            is_seen &= twirled_classes(self.plan, classes, labels[wanted[is_seen[wanted]]])[labels]
         is_lacking = ~is_seen
         if question.weights is not None:
             n_settings = np.count_nonzero(
@@ -173,7 +166,8 @@ class TermEstimator(Estimator):
             n_settings *= tally.shots.sum() / self.prepared.shots  # `tally` may be a part.
             rare = self.tallier.fill_in_rare(terms, question.weights, tally, raw, n_settings)
             is_lacking[rare] = is_seen[rare] = False
-        self._require_seen(terms, wanted[is_lacking[wanted]], labels, classes, len(wanted))
+        unseen = wanted[is_lacking[wanted]]
+        require_seen(self.tallier, self.prepared, terms, unseen, labels, len(wanted))
         means, damping = raw.means, np.ones(len(terms))
         if self.options.mitigation != "none":
             factors = self._factors(terms, raw, classes)
@@ -211,9 +205,6 @@ class TermEstimator(Estimator):
 
     def _z_strings(self, classes: Sequence[Class]) -> list[Array]:
         return [z_strings(self.plan, counts) for counts in _damping.below(classes)]
-
-    def _labelled(self, terms: Terms) -> tuple[Array, list[Class]]:
-        return self.tallier.labelled(terms)
 
     def _tally(self, terms: Terms) -> Tally:
         """The last tally is kept, since the raw value is so often asked for next."""
@@ -253,36 +244,3 @@ class TermEstimator(Estimator):
         table = table.reshape(-1, n_groups, len(strings), 2).sum(axis=0)
         vacuum = moments(table, is_binary=self.tallier.is_binary)
         return _damping.factors_from_calibration(self.plan, strings, vacuum, classes)
-
-    def _require_seen(
-        self, terms: Terms, unseen: Array, labels: Array, classes: Sequence[Class], n_terms: int
-    ) -> None:
-        """A term that changes the parity of a conserved number is zero, and need not be seen."""
-        plan, modes = self.plan, terms.indices[unseen] // 2
-        for conserved, _ in plan.sector.blocks(plan.n_modes) if plan.sector else []:
-            is_even = ((modes >= conserved.start) & (modes < conserved.stop)).sum(axis=1) % 2 == 0
-            unseen, modes = unseen[is_even], modes[is_even]
-        if not len(unseen):
-            return
-        if (odd := unseen[labels[unseen] < 0]).size:
-            raise FermiscopeError(
-                f"The term {monomial_label(terms.indices[odd[0]].tolist())} changes the parity, so "
-                f"no {plan.method} setting can show it. Use the method pauli."
-            )
-        remedy = (
-            f"This {plan.method} plan does not measure it: use one that does, such as matchgate."
-        )
-        is_uniform = plan.random and plan.details.get("uniform", True)
-        if is_uniform and (rarest := self.tallier.shares(terms)[unseen].min()):
-            enough = float(f"{1.05 * math.log(100 * n_terms) / rarest:.2g}")
-            remedy = f"About {enough:,.0f} settings would see every term, 99 times in 100."
-        if lacking := int(
-            np.count_nonzero(self.prepared.shots_per_setting[: len(plan.settings)] == 0)
-        ):
-            remedy += (
-                f" {lacking:,} of this plan's {len(plan.settings):,} settings have no shots yet."
-            )
-        raise FermiscopeError(
-            f"No shot saw {len(unseen):,} of the {n_terms - 1:,} terms that are needed, such as "
-            f"{self.tallier.label(terms, unseen[0])}. {remedy}"
-        )

@@ -14,7 +14,7 @@ from fermiscope.operators._monomials import MonomialKeys
 from fermiscope.plans._matchgate import Blocks
 from fermiscope.plans._permutations import random_permutations
 from fermiscope.plans._quarter_turns import twins
-from fermiscope.plans._unions import number_unions, union_space, union_tree
+from fermiscope.plans._unions import byte_keys, number_unions, union_space, union_tree
 
 _WORK = 4 * 10**7
 """Each half of a search looks up about this many monomials, so its result is the same anywhere."""
@@ -28,7 +28,7 @@ class Demand:
     """
 
     def __init__(self, blocks: Blocks, k: int, times: int, *, folded: bool) -> None:
-        self.blocks, self.k, self.n_pairs = blocks, k, sum(map(len, blocks))
+        self.blocks, self.n_pairs = blocks, sum(map(len, blocks))
         require_memory(
             16 * sum(math.comb(2 * self.n_pairs, 2 * j) for j in range(k + 1)),
             f"Covering the {k}-RDM of {self.n_pairs} modes",
@@ -50,7 +50,9 @@ class Demand:
             wanted[least < keys] = 0
             keys[:] = least
         self._wanted[0] = 0
-        self._all, self._changed = self._tables(self.n_pairs), self._tables(2)
+        tables = byte_keys(self._numbering), self._classes
+        self._all = union_tree(self.n_pairs, k, self.n_pairs), *tables
+        self._changed = union_tree(self.n_pairs, k, 2), *tables
 
     def random_cover(self, rng: np.random.Generator, most: float) -> Array | None:
         """Uniform draws, up to the first that completes the cover. None if it takes over `most`."""
@@ -88,16 +90,6 @@ class Demand:
             best = matchings.copy()
         return best
 
-    def _tables(self, n_firsts: int) -> tuple[Array, ...]:
-        tree, numbering = union_tree(self.n_pairs, self.k, n_firsts), self._numbering
-        return (
-            tree,
-            numbering.binomials,
-            numbering.offsets,
-            union_space(tree, self.k),
-            self._classes,
-        )
-
     def _drawn(self, rng: np.random.Generator, count: int) -> Array:
         key = rng.integers(2**63, dtype=np.uint64)
         return random_permutations(self.blocks, count, key).order.astype(np.int64)
@@ -126,7 +118,7 @@ def _change(keys: Array, step: int, classes: Array, lacking: Array) -> int:
     """Count these monomials `step` more times, and return the change in what is still wanted."""
     change = 0
     for i in range(1, len(keys)):
-        place = np.uint64(classes[np.uint64(keys[i])])
+        place = np.uint64(classes[keys[i]])
         change += max(lacking[place] - step, 0) - max(lacking[place], 0)
         lacking[place] -= step
     return change
@@ -137,18 +129,16 @@ def _count(
     matchings: Array,
     step: int,
     tree: Array,
-    binomials: Array,
-    offsets: Array,
-    space: Array,
+    numbers: Array,
     classes: Array,
     lacking: Array,
     deficit: int,
 ) -> tuple[int, int]:
     """(the matchings counted before nothing was wanted, the sightings that are still wanted)."""
-    keys, odd = np.empty(len(tree), np.int64), np.empty(len(tree), np.int64)
+    found = union_space(matchings, tree)
     for row in range(len(matchings)):
-        number_unions(matchings[row], tree, binomials, offsets, space, keys, odd)
-        deficit += _change(keys, step, classes, lacking)
+        number_unions(matchings[row], tree, numbers, found)
+        deficit += _change(found[0, : len(tree)], step, classes, lacking)
         if deficit == 0:
             return row + 1, 0
     return len(matchings), deficit
@@ -161,16 +151,14 @@ def _climb(
     key: np.uint64,
     homes: Array,
     tree: Array,
-    binomials: Array,
-    offsets: Array,
-    space: Array,
+    numbers: Array,
     classes: Array,
     lacking: Array,
     deficit: int,
 ) -> tuple[int, int]:
     """Let two pairs trade partners if that loses nothing. Returns (moves left, deficit)."""
-    size, odd = matchings.shape[1], np.empty(len(tree), np.int64)
-    old, new = np.empty(len(tree), np.int64), np.empty(len(tree), np.int64)
+    before, after = union_space(matchings, tree), union_space(matchings, tree)
+    size, old, new = matchings.shape[1], before[0, : len(tree)], after[0, : len(tree)]
     add, remove = np.int64(size > 0), -np.int64(size > 0)  # Literals would compile _change anew.
     while moves and deficit and size > 2:
         moves -= 1
@@ -182,9 +170,9 @@ def _climb(
             row[front], row[front + 1] = a, b
         if homes[row[0]] != homes[row[2]]:
             continue
-        number_unions(row, tree, binomials, offsets, space, old, odd)
+        number_unions(row, tree, numbers, before)
         row[1], row[2] = row[2], row[1]
-        number_unions(row, tree, binomials, offsets, space, new, odd)
+        number_unions(row, tree, numbers, after)
         change = _change(old, remove, classes, lacking) + _change(new, add, classes, lacking)
         if change <= 0:
             deficit += change

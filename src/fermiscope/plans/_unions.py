@@ -7,7 +7,8 @@ from functools import lru_cache
 import numpy as np
 
 from fermiscope._support.checks import Array
-from fermiscope._support.kernels import kernel
+from fermiscope._support.kernels import kernel, popcount
+from fermiscope.operators._monomials import MonomialKeys
 
 
 @lru_cache(maxsize=4)
@@ -26,56 +27,54 @@ def union_tree(n_pairs: int, k: int, n_firsts: int) -> Array:
     return np.vstack(levels)
 
 
-def union_space(tree: Array, k: int) -> Array:
-    """Room for `number_unions` to keep the Majoranas of each parent, and last their number."""
-    return np.zeros((tree[-1, 0] + 3, 2 * k + 1), np.int64)
+def byte_keys(numbering: MonomialKeys) -> Array:
+    """[j, c, v] is what byte j of a mask adds to its key, if it is v and c bits lie below it."""
+    n_bytes, degree = 4 * -(-numbering.n_modes // 16), numbering.degree
+    bits = np.arange(256)[:, None] >> np.arange(8) & 1
+    ranks = np.minimum(np.arange(degree + 1)[:, None, None] + bits.cumsum(axis=1), degree)
+    binomials = np.pad(numbering.binomials, [(0, 0), (0, 32)])
+    table = np.array(
+        [(binomials[ranks, 8 * j + np.arange(8)] * bits).sum(axis=2) for j in range(n_bytes)]
+    )
+    table[-1] += numbering.offsets[ranks[..., -1] // 2]
+    return table
 
 
 @kernel
-def number_unions(
-    matching: Array,
-    tree: Array,
-    binomials: Array,
-    offsets: Array,
-    space: Array,
-    keys: Array,
-    odd: Array,
-) -> None:
-    """keys[i] numbers union i of the pairs matching[2j], matching[2j+1], as MonomialKeys does.
+def union_space(matchings: Array, tree: Array) -> Array:
+    return np.empty((6, max(len(tree), matchings.shape[1] // 2)), np.uint64)
 
-    Its monomial is (−1)^odd[i] times the product of its parent's and its last pair's.
+
+@kernel
+def number_unions(matching: Array, tree: Array, table: Array, found: Array) -> None:
+    """Fill `found`, from `union_space`, for the pairs matching[2j], matching[2j+1].
+
+    found[0, i] is the key of union i, by the `table` of `byte_keys`. Its monomial is
+    (−1)^found[1, i] times the product of its parent's and its last pair's. The rest is scratch.
     """
-    n_pairs, n_parents, last = len(matching) // 2, len(space) - 2, space.shape[1] - 1
-    before, between = space[n_parents], space[n_parents + 1]
-    keys[0], child, n_firsts = 0, 1, 1
-    while n_firsts + 1 < len(tree) and tree[n_firsts + 1, 0] == 0:
-        n_firsts += 1
-    for parent in range(n_parents):
-        held, size = space[parent], space[parent, last]
-        # A member's share of the key depends on how many of the new pair's ends lie below it.
-        before[0], between[size] = offsets[size // 2 + 1], 0
-        for i in range(size):
-            before[i + 1] = before[i] + binomials[i + 1, held[i]] - binomials[i + 2, held[i]]
-            between[size] += binomials[i + 2, held[i]]
-        for i in range(size - 1, -1, -1):
-            between[i] = between[i + 1] + binomials[i + 3, held[i]] - binomials[i + 2, held[i]]
-        for pair in range(tree[parent, 1] + 1, n_pairs if parent else n_firsts):
-            x, y = np.int64(matching[2 * pair]), np.int64(matching[2 * pair + 1])
-            a, b, below_a, below_b = min(x, y), max(x, y), 0, 0
-            for i in range(size):
-                below_a += held[i] < a
-                below_b += held[i] < b
-            at_a, at_b, at = np.uint64(below_a), np.uint64(below_b), np.uint64(child)
-            keys[at] = before[at_a] + between[at_b]
-            keys[at] += binomials[at_a + np.uint64(1), np.uint64(a)]
-            keys[at] += binomials[at_b + np.uint64(2), np.uint64(b)]
-            odd[at] = (below_a + below_b) & 1
-            if child < n_parents:
-                for i in range(size):
-                    space[child, i + (i >= below_a) + (i >= below_b)] = held[i]
-                space[child, below_a], space[child, below_b + 1], space[child, last] = (
-                    a,
-                    b,
-                    size + 2,
-                )
-            child += 1
+    keys, crossings, sizes = found[0], found[1], found[2]
+    masks, ends, spans = found[3], found[4], found[5]
+    one, low_byte = np.uint64(1), np.uint64(255)
+    masks[0] = 0
+    for i in range(len(tree)):
+        keys[i] = crossings[i] = sizes[i] = 0
+    for start in range(0, len(matching), 32):
+        for pair in range(len(matching) // 2):
+            end, span = np.uint64(0), np.uint64(0)
+            for side in range(2):
+                place = np.int64(matching[2 * pair + side]) - start
+                bit = np.uint64(0 <= place < 32) << np.uint64(place & 31)
+                end, span = end | bit, span ^ (bit - np.uint64(place >= 0))
+            ends[pair], spans[pair] = end, span
+        part = table[start >> 3 : (start >> 3) + 4].reshape(-1)
+        stride = np.uint64(len(part) // 4)
+        for i in range(one, np.uint64(len(tree))):
+            held, pair = masks[np.uint64(tree[i, 0])], np.uint64(tree[i, 1])
+            mask, key, size = held | ends[pair], keys[i], sizes[i]
+            masks[i] = mask
+            crossings[i] ^= np.uint64(popcount(held & spans[pair])) & one
+            for byte in range(4):
+                value = (mask >> np.uint64(8 * byte)) & low_byte
+                key += np.uint64(part[np.uint64(byte) * stride + (size << np.uint64(8)) + value])
+                size += np.uint64(popcount(value))
+            keys[i], sizes[i] = key, size

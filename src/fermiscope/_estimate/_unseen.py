@@ -1,0 +1,72 @@
+"""Refusing a question that needs terms which the shots do not determine."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from fermiscope._estimate._symmetry import Class
+from fermiscope._estimate._tally import Tallier
+from fermiscope._estimate._terms import Terms
+from fermiscope._support.checks import Array
+from fermiscope._support.errors import FermiscopeError, warn
+from fermiscope.operators._sums import monomial_label
+from fermiscope.plans._plan import Plan
+from fermiscope.plans._shots import Shots
+
+_FEW_SETTINGS = 20
+
+
+def require_scatter(shots_per_group: Array) -> None:
+    """For outcomes that are not ±1, whose error is known only from how the groups differ."""
+    if (count := np.count_nonzero(shots_per_group)) >= _FEW_SETTINGS:
+        return
+    remedy = f"Measure at least {_FEW_SETTINGS} consecutive settings, and better thousands."
+    if count < 2:
+        raise FermiscopeError(f"One random setting cannot tell how large its error is. {remedy}")
+    warn(f"Error bars from the scatter of {count} groups of settings are unreliable. {remedy}")
+
+
+def twirled_classes(plan: Plan, classes: Sequence[Class], asked: Array) -> Array:
+    """Which classes a twirled plan reads in places enough to even out the noise.
+
+    A cover shows higher terms by luck, and too seldom. `asked` numbers the classes that must be.
+    """
+    order = plan.details.get("order", math.inf)
+    is_twirled = np.array([sum(counts) <= order for counts in classes])
+    if not is_twirled[asked].all():
+        raise FermiscopeError(
+            f"This {plan.method} plan evens out the noise only for terms of the {order}-RDM. Plan "
+            'with a higher k, or use the mitigation "none".'
+        )
+    return is_twirled
+
+
+def require_seen(
+    tallier: Tallier, data: Shots, terms: Terms, unseen: Array, labels: Array, n_terms: int
+) -> None:
+    """A term that changes the parity of a conserved number is zero, and need not be seen."""
+    plan, modes = tallier.plan, terms.indices[unseen] // 2
+    for conserved, _ in plan.sector.blocks(plan.n_modes) if plan.sector else []:
+        is_even = ((modes >= conserved.start) & (modes < conserved.stop)).sum(axis=1) % 2 == 0
+        unseen, modes = unseen[is_even], modes[is_even]
+    if not len(unseen):
+        return
+    if (odd := unseen[labels[unseen] < 0]).size:
+        raise FermiscopeError(
+            f"The term {monomial_label(terms.indices[odd[0]].tolist())} changes the parity, so "
+            f"no {plan.method} setting can show it. Use the method pauli."
+        )
+    remedy = f"This {plan.method} plan does not measure it: use one that does, such as matchgate."
+    is_uniform = plan.random and plan.details.get("uniform", True)
+    if is_uniform and (rarest := tallier.shares(terms)[unseen].min()):
+        enough = float(f"{1.05 * math.log(100 * n_terms) / rarest:.2g}")
+        remedy = f"About {enough:,.0f} settings would see every term, 99 times in 100."
+    if lacking := int(np.count_nonzero(data.shots_per_setting[: len(plan.settings)] == 0)):
+        remedy += f" {lacking:,} of this plan's {len(plan.settings):,} settings have no shots yet."
+    raise FermiscopeError(
+        f"No shot saw {len(unseen):,} of the {n_terms - 1:,} terms that are needed, such as "
+        f"{tallier.label(terms, unseen[0])}. {remedy}"
+    )
