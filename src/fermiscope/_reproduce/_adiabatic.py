@@ -64,4 +64,4 @@ def draw(rows: Rows) -> Figure:
     left.set(xlabel="T, for one instance", xscale="log", ylabel="objective / optimum")
     middle.set(xlabel=f"nodes, at T = 1 and σ = {NOISE}")
     right.set(xlabel=f"σ, at T = 1 and {NODES} nodes")
-    return with_legend(figure, 5)
+    return with_legend(figure, 3)

@@ -1,6 +1,7 @@
 """What the experiments on chains share: spin observables, and raw and adjusted values by size."""
 
 import itertools
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -27,10 +28,10 @@ def xxz_observables(sites: int) -> list[fs.PauliSum]:
     return [energy * (1 / sites), order * (1 / sites**2), *products]
 
 
-def readings(result: fs.Result, state: object, operators: list) -> Row:
-    """The exact values, and the adjusted and the raw ones with their standard errors."""
-    row = {"exact": [state.expectation(operator) for operator in operators]}  # type: ignore[attr-defined]
-    for name, reader in (("symmetry", result), ("raw", result.raw)):
+def readings(state: Any, operators: list[Any], **results: fs.Result) -> Row:
+    """The exact values, and those of each result with their standard errors."""
+    row: Row = {"exact": [state.expectation(operator) for operator in operators]}
+    for name, reader in results.items():
         found = reader.expectations(operators)
         row |= {name: found.value, f"{name}_stderr": found.stderr}
     return row

@@ -57,8 +57,7 @@ def measure(nodes: int, noise: float, instance: int) -> Row:
         "sdp": fs.sync.solve(problem, method="sdp", trials=1000),
         "anchored": relaxation.round(relaxation.top_state(anchor=1), rounding="vertex"),
     }
-    ratios = {name: solution.objective / optimum for name, solution in solutions.items()}
-    return ratios | {"eigenvalue": relaxation.energy(top) / optimum}
+    return {name: solution.objective / optimum for name, solution in solutions.items()}
 
 
 def medians(rows: Rows, labels: Mapping[str, str]) -> Row:
@@ -79,8 +78,9 @@ def findings(rows: Rows) -> Row:
 
 def draw(rows: Rows) -> Figure:
     figure, (left, right) = panels(1, 2, sharey=True)
+    rows = [row | {key: max(1 - row[key], 1e-6) for key in ROUNDINGS} for row in rows]
     spreads(left, where(rows, noise=NOISE), "nodes", ROUNDINGS)
     spreads(right, where(rows, nodes=NODES), "noise", ROUNDINGS)
-    left.set(xlabel=f"nodes, at σ = {NOISE}", ylabel="objective / optimum")
+    left.set(xlabel=f"nodes, at σ = {NOISE}", ylabel="1 − objective / optimum", yscale="log")
     right.set(xlabel=f"σ, at {NODES} nodes")
     return with_legend(figure)

@@ -29,7 +29,7 @@ def measure(sites: int, rate: float, shots: int) -> Row:
     )
     data = fs.simulate(plan, state, noise=fs.noise.BitFlip(rate), seed=seed + 1)
     result = fs.estimate(data, mitigation="symmetry", estimator="plain")
-    return readings(result, state, [ham.to_majorana() * (1 / sites)])
+    return readings(state, [ham.to_majorana() * (1 / sites)], raw=result.raw, symmetry=result)
 
 
 def findings(rows: Rows) -> Row:

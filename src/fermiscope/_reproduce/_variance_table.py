@@ -11,11 +11,11 @@ DEFAULT = {"molecules": ["H2", "LiH", "BeH2"], "shots": 20_000}
 FULL = {"molecules": ["H2", "LiH", "BeH2", "H2O", "NH3"], "shots": 50_000}
 
 GEOMETRIES = {
-    "H2": ("H; H 1 0.75", "6-31g"),
-    "LiH": ("Li; H 1 1.0", "sto-3g"),
-    "BeH2": ("Be; H 1 1.0; H 1 1.0 2 180", "sto-3g"),
-    "H2O": ("O; H 1 1.0; H 1 1.0 2 107.6", "sto-3g"),
-    "NH3": ("N; H 1 1.0; H 1 1.0 2 107; H 1 1.0 2 107 3 114.4", "sto-3g"),
+    "H2": ("H; H 1 0.741", "6-31g"),
+    "LiH": ("Li; H 1 1.595", "sto-3g"),
+    "BeH2": ("Be; H 1 1.326; H 1 1.326 2 180", "sto-3g"),
+    "H2O": ("O; H 1 0.958; H 1 0.958 2 104.5", "sto-3g"),
+    "NH3": ("N; H 1 1.012; H 1 1.012 2 106.7; H 1 1.012 2 106.7 3 113.8", "sto-3g"),
 }
 METHODS = ("pauli", "biased-pauli", "basis-rotation", "matchgate")
 PRINTED = {

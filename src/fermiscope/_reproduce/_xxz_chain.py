@@ -43,7 +43,7 @@ def measure(sites: int, rate: float, shots: int, bond_dimension: int) -> Row:
     )
     data = fs.simulate(plan, state, noise=fs.noise.BitFlip(rate), seed=seed + 1)
     result = fs.estimate(data, mitigation="symmetry", estimator="plain")
-    return readings(result, state, xxz_observables(sites))
+    return readings(state, xxz_observables(sites), raw=result.raw, symmetry=result)
 
 
 def findings(rows: Rows) -> Row:
@@ -63,9 +63,9 @@ def draw(rows: Rows) -> Figure:
     draw_by_sites(order, rows, 1)
     last = rows[-1]
     others = np.arange(1, last["sites"])
-    for reading, marker in (("symmetry", "D"), ("raw", "x")):
+    for reading, look in (("symmetry", {"markersize": 3}), ("raw", {"marker": "x"})):
         value, stderr = last[reading][2:], last[f"{reading}_stderr"][2:]
-        curve(products, others, value, "", 2, stderr, linestyle="", marker=marker, markersize=3)
+        curve(products, others, value, "", 2, stderr, linestyle="", **look)
     exact_curve(products, others, last["exact"][2:])
     energy.set(title="energy per spin")
     order.set(title="Néel order")
