@@ -5,7 +5,8 @@ same noise model as Pauli transfer matrices, and is checked against Cirq's densi
 
 The bias is the Frobenius norm of the 2-RDM's mean error, as a matrix over pairs of modes. Its
 square is the mean product of the errors of independent runs, whose counts are rounded from the
-exact chances. One more run draws its shots as a device does, and gives the whole error.
+exact chances, averaged over the signs of each setting. One more run draws its shots as a device
+does, and gives the whole error.
 """
 
 import functools
@@ -16,6 +17,7 @@ from dataclasses import replace
 import cirq
 import cirq_google
 import numpy as np
+from scipy.linalg import hadamard
 from scipy.stats import unitary_group
 
 import fermiscope as fs
@@ -25,11 +27,16 @@ from harness import QUICK, report
 
 MACHINES = ("willow_pink", "rainbow")
 SECTOR = fs.Sector(up=3, down=1)
-RUNS, SETTINGS, SHOTS = (2, 700, 100) if QUICK else (4, 1000, 8000)
+RUNS, SETTINGS, SHOTS = (2, 700, 100) if QUICK else (3, 800, 10_000)
 PAULIS = [cirq.unitary(gate) for gate in (cirq.I, cirq.X, cirq.Y, cirq.Z)]
 PULSE = cirq.PhasedXZGate(x_exponent=1, z_exponent=0, axis_phase_exponent=0)
-TO_CHANCES = np.array([[1, 0, 0, 1], [1, 0, 0, -1]]) / 2
+TO_CHANCES = hadamard(16) / 16
+VACUUM = functools.reduce(np.kron, [np.array([1.0, 0, 0, 1])] * 4)
 OUTCOMES = (np.arange(256)[:, None] >> np.arange(7, -1, -1) & 1).astype(np.uint8)
+
+
+def stacked_kron(a, b):
+    return (a[:, :, None, :, None] * b[:, None, :, None]).reshape(2, a.shape[1] * b.shape[1], -1)
 
 
 def transfer_matrix(operations, qubits):
@@ -48,7 +55,7 @@ def transfer_matrix(operations, qubits):
 class FastMachine(cirq.Sampler):
     """For circuits that never join the two spins, each of which has four qubits."""
 
-    has_shot_noise = True
+    is_real = True
 
     def __init__(self, name):
         engine = cirq_google.engine.create_default_noisy_quantum_virtual_machine(name)
@@ -59,14 +66,20 @@ class FastMachine(cirq.Sampler):
         self.gate, self.idle = functools.cache(self._gate), functools.cache(self._idle)
 
     def prepare(self, circuit, line, *, is_noisy):
-        vacuum = functools.reduce(np.kron, [np.array([1.0, 0, 0, 1])] * 4)
-        empty = [vacuum, vacuum], np.tile(np.eye(4), (8, 1, 1))
         moments = circuit.to_cirq(line).moments
-        self.preparations[line] = moments, self._evolved(*empty, moments, line, is_noisy), empty
+        steps, waiting = self._steps(moments, line)
+        states = []
+        for half in range(2):
+            state = VACUUM
+            for place, matrices in steps[half]:
+                state = matrices[int(is_noisy)] @ state.reshape(4**place, 16, -1)
+            last = functools.reduce(np.kron, waiting[4 * half : 4 * half + 4, int(is_noisy)])
+            states.append(last @ state.ravel())
+        self.preparations[line] = moments, states
 
     def run_sweep(self, program, params, repetitions=1):
         chances = self.chances(program)
-        if self.has_shot_noise:
+        if self.is_real:
             counts = self.rng.multinomial(repetitions, chances)
         else:  # Rounded at random, so that the mean is exact.
             ends = (repetitions * chances.cumsum() + self.rng.random()).astype(int)
@@ -78,41 +91,43 @@ class FastMachine(cirq.Sampler):
 
     def chances(self, circuit):
         *moments, (measure,) = circuit.moments
-        line = measure.qubits
-        start, prepared, empty = self.preparations[line]
+        start, states = self.preparations[measure.qubits]
         is_prepared = moments[len(start) - 1 : len(start)] == start[-1:]
-        state, rest = (prepared, moments[len(start) :]) if is_prepared else (empty, moments)
-        halves, waiting = self._evolved(*state, rest, line, True)
-        read = TO_CHANCES @ self.idle(line, None) @ waiting
-        for qubit in range(8):
-            half, place = divmod(qubit, 4)
-            halves[half] = read[qubit] @ halves[half].reshape(2**place, 4, -1)
+        steps, waiting = self._steps(moments[len(start) * is_prepared :], measure.qubits)
+        read, halves = (self.idle(measure.qubits, None) @ waiting)[:, :, ::3], []
+        for half, state in enumerate(states if is_prepared else [VACUUM] * 2):
+            # Each product of Z, carried back to the start without noise and with it.
+            words = functools.reduce(stacked_kron, read[4 * half : 4 * half + 4]).mT
+            for place, matrices in reversed(steps[half]):
+                words = matrices.mT[:, None] @ words.reshape(2, 4**place, 16, -1)
+            ideal, noisy = words.reshape(2, 256, 16)
+            # The mean over a setting's random signs keeps only the word that was meant.
+            means = state @ noisy if self.is_real else (state @ ideal) * (ideal * noisy).sum(axis=0)
+            halves.append(TO_CHANCES @ means)
         chances = np.outer(*halves).ravel().clip(min=0)
         return chances / chances.sum()
 
-    def _evolved(self, halves, waiting, moments, line, is_noisy):
-        halves, places = list(halves), {qubit: place for place, qubit in enumerate(line)}
+    def _steps(self, moments, line):
+        """(two-qubit steps of each half, what is left on each qubit), without noise and with it."""
+        steps, waiting = ([], []), np.tile(np.eye(4), (8, 2, 1, 1))
+        places = {qubit: place for place, qubit in enumerate(line)}
         for moment in moments:
-            first = moment.operations[0]
-            before = waiting
-            kind = first.gate if len(first.qubits) == 2 else PULSE
-            waiting = self.idle(line, kind) @ before if is_noisy else before.copy()
+            first, before = moment.operations[0], waiting
+            waiting = self.idle(line, first.gate if len(first.qubits) == 2 else PULSE) @ before
             for operation in moment.operations:
-                low, matrix = places[operation.qubits[0]], self.gate(operation, is_noisy)
-                if len(matrix) == 4:
-                    waiting[low] = matrix @ before[low]
+                low, matrices = places[operation.qubits[0]], self.gate(operation)
+                if len(operation.qubits) == 1:
+                    waiting[low] = matrices @ before[low]
                     continue
                 half, place = divmod(low, 4)
                 assert place < 3 and operation.qubits[1] == line[low + 1]
-                both = (before[low][:, None, :, None] * before[low + 1][:, None]).reshape(16, 16)
-                halves[half] = matrix @ both @ halves[half].reshape(4**place, 16, -1)
+                steps[half].append((place, matrices @ stacked_kron(*before[low : low + 2])))
                 waiting[low : low + 2] = np.eye(4)
-        return halves, waiting
+        return steps, waiting
 
-    def _gate(self, operation, is_noisy):
-        circuit = cirq.Circuit(operation)
-        circuit = circuit.with_noise(self.model) if is_noisy else circuit
-        return transfer_matrix(circuit.all_operations(), operation.qubits)
+    def _gate(self, operation):
+        noisy = cirq.Circuit(operation).with_noise(self.model).all_operations()
+        return np.array([transfer_matrix(ops, operation.qubits) for ops in ([operation], noisy)])
 
     def _idle(self, line, gate):
         """What each qubit suffers while `gate` acts on others, or with None, as it is read."""
@@ -125,11 +140,12 @@ class FastMachine(cirq.Sampler):
                 circuit = cirq.Circuit(gate(*others[: gate.num_qubits()]), cirq.I(qubit))
             noisy = circuit.with_noise(self.model).all_operations()
             own = [op for op in noisy if op.qubits == (qubit,) and not cirq.is_measurement(op)]
-            matrices.append(transfer_matrix(own, [qubit]))
+            matrices.append([np.eye(4), transfer_matrix(own, [qubit])])
         return np.array(matrices)
 
 
 def check_against_cirq(machine, circuit, line):
+    machine.is_real = True
     noisy = circuit.with_noise(machine.model).all_operations()
     noisy = cirq.Circuit(op for op in noisy if not cirq.is_measurement(op))
     simulator = cirq.DensityMatrixSimulator(dtype=np.complex128)
@@ -181,7 +197,7 @@ def estimates(machine, preparation, line, seed):
 def bias(errors):
     """(the norm, what two standard errors above it would be)."""
     products = (errors.conj() @ errors.T).real
-    pairs = products[np.triu_indices(len(errors), 1)]
+    pairs = products[np.triu_indices(len(errors), len(errors) > 1)]
     square, spread = pairs.mean(), pairs.std(ddof=len(pairs) > 1) / np.sqrt(len(errors) / 2)
     return np.sqrt(np.maximum([square, square + 2 * spread], 0))
 
@@ -197,8 +213,8 @@ def study(name):
             measuring = pilot.circuit(0, gates=reader.gates).to_cirq(line, measure=True)
             check_against_cirq(machine, preparation.to_cirq(line) + measuring, line)
         errors = {}
-        for seed in range(1 + (2 if is_noisy else RUNS)):  # A large bias needs few runs.
-            machine.has_shot_noise = seed == 0
+        for seed in range(1 + (1 if is_noisy else RUNS)):  # A large bias needs one run.
+            machine.is_real = seed == 0
             for method, result in estimates(machine, preparation, line, seed).items():
                 # The tensor holds each element of the matrix four times.
                 errors.setdefault(method, []).append((result.rdm(2).value - truth).ravel() / 2)

@@ -33,11 +33,13 @@ def dense_factor(circuit, noisy, line, qubits):
 
 
 @pytest.mark.parametrize(
-    ("name", "gates", "tolerance"), [("willow_pink", "cz", 0.002), ("rainbow", "sqrt-iswap", 0.03)]
+    ("name", "gates", "tolerance"), [("willow_pink", "cz", 0.01), ("rainbow", "sqrt-iswap", 0.03)]
 )
 def test_the_factors_are_those_of_cirqs_own_noise_model(name, gates, tolerance):
     properties = cirq_google.engine.load_device_noise_properties(name)
-    properties = properties.with_params(fsim_errors=cirq.PhasedFSimGate(0))
+    # Coherent errors add up between gates, which the model leaves out, so they are kept small.
+    unwanted = cirq.PhasedFSimGate(0.01, phi=0.02) if gates == "cz" else cirq.PhasedFSimGate(0)
+    properties = properties.with_params(fsim_errors=unwanted)
     line = tuple(cirq.GridQubit(5, column) for column in (2, 3, 4))
     model = cirq_google.NoiseModelFromGoogleNoiseProperties(properties)
     batch = fs.plans.matchgate(3, shots=3, seed=5).settings.circuits(np.arange(3), gates)

@@ -22,9 +22,12 @@ def device_factors(device: Device, circuits: CircuitBatch, starts: Array, read: 
     line = device._along(circuits.n_qubits)
     rates = 1 / np.column_stack([line["t2"], line["t1"]])
     decay = rates @ [0.5, 0.25]  # The Pauli error of a qubit in one second.
-    # Decay is counted by itself, and what it leaves of a gate's error is taken to depolarize.
+    # What decay and coherent errors leave of a gate's error is taken to depolarize.
     single = (line["single"] - decay * line["single_time"]).clip(min=0)
-    pair = (line["pair"] - (decay[1:] + decay[:-1]) * line["pair_time"]).clip(min=0)
+    pair = line["pair"] - (decay[1:] + decay[:-1]) * line["pair_time"]
+    # Twirled, fSim gives the errors XX and YY with the first chance, and ZI, IZ and ZZ the second.
+    coherent = np.column_stack([line["pair_swap"] ** 2 / 4, line["pair_phase"] ** 2 / 16])
+    pair = (pair - coherent @ [2, 3]).clip(min=0)
     losses = -np.log1p(-2 * line["readout"])
     losses = np.append(losses, 0)[read].sum(axis=1)
     _carry_back(
@@ -35,6 +38,7 @@ def device_factors(device: Device, circuits: CircuitBatch, starts: Array, read: 
         SCHEDULES.index(device.schedule),
         np.concatenate([line["single_time"], line["pair_time"]]),
         -np.log1p(-np.concatenate([4 / 3 * single, 16 / 15 * pair])),
+        2 * coherent,
         rates,
         starts,
         read,
@@ -71,6 +75,7 @@ def _carry_back(
     schedule: int,
     durations: Array,
     depolarized: Array,
+    coherent: Array,
     rates: Array,
     starts: Array,
     read: Array,
@@ -114,6 +119,12 @@ def _carry_back(
                 whole = max(whole, clocks[p])
                 for w in range(size):
                     losses[w] += depolarized[place] * (x[w] | z[w] | other_x[w] | other_z[w])
+            if p != q:
+                swap_loss, phase_loss = coherent[min(p, q), 0], coherent[min(p, q), 1]
+                for w in range(size):
+                    xs_differ, zs_differ = x[w] ^ other_x[w], z[w] ^ other_z[w]
+                    losses[w] += swap_loss * (zs_differ + (xs_differ ^ zs_differ))
+                    losses[w] += phase_loss * (x[w] + other_x[w] + xs_differ)
             if kinds[gate] == CZ:
                 for w in range(size):
                     z[w] ^= other_x[w]

@@ -61,6 +61,9 @@ def chip_of(properties: Any, device: Any, gates: str) -> Chip | None:
 def device_of(properties: Any, line: Line, gates: str) -> Device | None:
     """None if the calibration lacks one of these qubits, or calls it broken."""
     single, pair = _errors(properties, cirq.PhasedXZGate), _errors(properties, _TYPES[gates])
+    fsims = properties.fsim_errors
+    keys = (cirq.OpIdentifier(_TYPES[gates], *bond) for bond in itertools.pairwise(line))
+    unwanted = [fsims.get(key, cirq.PhasedFSimGate(0)) for key in keys]
     try:
         t1, dephasing = (
             1e-9 * np.array([times[q] for q in line])
@@ -70,6 +73,8 @@ def device_of(properties: Any, line: Line, gates: str) -> Device | None:
             readout=[np.mean(properties.readout_errors[q]) for q in line],
             single=[single[q,] for q in line],
             pair=[pair[bond] for bond in itertools.pairwise(line)],
+            pair_swap=[abs(gate.theta) for gate in unwanted],
+            pair_phase=[abs(gate.phi) for gate in unwanted],
             t1=t1,
             t2=1 / (0.5 / t1 + 1 / dephasing),
             single_time=1e-9 * properties.gate_times_ns[cirq.PhasedXZGate],

@@ -13,8 +13,8 @@ from fermiscope._support.errors import FermiscopeError
 
 SCHEDULES = ("moments", "late", "none")
 _NOTE = "device."
-_MOST = {"readout": 0.5, "single": 0.75, "pair": 15 / 16}
-"""At these errors nothing of the signal is left."""
+_MOST = {"readout": 0.5, "single": 0.75, "pair": 15 / 16, "pair_swap": 1, "pair_phase": 1}
+"""At these errors little or nothing of the signal is left."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -24,6 +24,7 @@ class Device:
     Attributes:
         readout: the mean of the chances of misreading a 0 and a 1.
         single, pair: the Pauli errors of a gate on one qubit and on neighbours, decay included.
+        pair_swap, pair_phase: |θ| and |φ| of an unwanted fSim(θ, φ) in that gate.
         t1, t2, single_time, pair_time: in seconds. With the default t1 and t2 nothing decays.
         gates: the two-qubit gate that the circuits were written with.
         schedule: when qubits wait. "moments" are those of `Circuit.to_cirq`, "late" starts each
@@ -33,6 +34,8 @@ class Device:
     readout: ArrayLike
     single: ArrayLike = 0.0
     pair: ArrayLike = 0.0
+    pair_swap: ArrayLike = 0.0
+    pair_phase: ArrayLike = 0.0
     t1: ArrayLike = 1e9
     t2: ArrayLike = 1e9
     single_time: ArrayLike = 0.0
