@@ -38,7 +38,7 @@ def test_the_record_follows_the_time_model(cli, h4_file):
     record = cli("compare", h4_file, *methods, *timing, "--json", "--plot", "cost.svg").json
     assert record["recommended"] == "tailored" and "<svg" in Path("cost.svg").read_text()
     for cost in record["methods"].values():
-        assert cost["shots"] == pytest.approx(cost["variance"] * 1e6, abs=1)
+        assert 0 <= cost["shots"] - cost["variance"] * 1e6 < 3000
         assert cost["seconds"] == pytest.approx(cost["shots"] / 100 + 2 * cost["settings"])
     pauli = record["methods"]["pauli"]
     assert (pauli["estimator"], pauli["cz"]) == ("plain", 0)

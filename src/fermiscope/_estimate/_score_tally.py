@@ -14,7 +14,7 @@ from fermiscope.plans._shots import Shots
 
 N_PARTS = 7
 """Parts 0 to j are the first 2^(j − 6) of the shots of every setting."""
-UNSEEN = 4
+UNSEEN = 2
 """Outcomes of a kind that none of the shots has shown, which an error bar allows for."""
 _LEAST_IN_A_PART = 16
 
@@ -109,10 +109,11 @@ class Sums:
             # Student's factor, with the degrees of freedom of Welch and Satterthwaite.
             effective = 1 / ((scatter / variance) ** 2 / freedom).sum()
             variance *= (stdtrit(effective, 0.975) / stdtrit(np.inf, 0.975)) ** 2
-        once_more = (np.maximum(below + means, above - means) / n).max() ** 2
+        # A rare outcome that was seen may be more frequent than it has been so far.
+        again = 1.5 * (np.maximum(below + means, above - means) / n).max() ** 2
         anywhere = UNSEEN * (spread / n).sum() / n.sum()
         # After n equal outcomes, others may still have a chance of 3 / n.
         is_quiet = (below + above) ** 2 <= 1e-18 * spread
         in_quiet = (is_quiet * 9 * spread / (n + 2) ** 2).max()
         alone = spread[n == 1].sum()
-        return float(means.sum()), float(variance + once_more + max(anywhere, in_quiet, alone))
+        return float(means.sum()), float(variance + again + max(anywhere, in_quiet, alone))

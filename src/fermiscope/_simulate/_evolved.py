@@ -14,6 +14,7 @@ from fermiscope._support.kernels import kernel, n_threads
 from fermiscope._support.limits import require_memory
 from fermiscope._support.streams import random_uniform, random_word
 from fermiscope.gaussian._matrices import diagonal_blocks
+from fermiscope.gaussian._unitary import GaussianUnitary
 from fermiscope.plans._plan import Plan
 from fermiscope.plans._rotations import Rotations
 from fermiscope.plans._strings import Turns, strings_of
@@ -30,7 +31,10 @@ def evolution(state: StateVector, plan: Plan) -> tuple[Callable[[int], Array], A
     require_state_memory(plan.n_qubits, copies=2 + 3 * n_threads())
     vector = encoded_amplitudes(state, plan.settings)
     vector = np.pad(vector, (0, 2**plan.n_qubits - len(vector)))
-    return lambda setting: plan.circuit(setting).apply(vector), np.arange(len(vector))
+    settings, basis = plan.settings, np.arange(len(vector))
+    if isinstance(settings, Rotations):
+        return lambda k: GaussianUnitary(settings.matrices(np.array([k]))[0]).apply(vector), basis
+    return lambda k: plan.circuit(k).apply(vector), basis
 
 
 def _in_sectors(state: StateVector, settings: Rotations) -> tuple[Callable[[int], Array], Array]:

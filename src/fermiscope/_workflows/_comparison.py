@@ -6,6 +6,7 @@ import math
 import numbers
 from collections.abc import Iterable, Mapping
 from dataclasses import asdict, dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -16,7 +17,7 @@ from fermiscope._support.errors import FermiscopeError
 from fermiscope._support.progress import progress
 from fermiscope._support.streams import resolve_seed
 from fermiscope._workflows._planning import METHODS, make_plan
-from fermiscope._workflows._variances import Variance, reference_state, variances
+from fermiscope._workflows._variances import Variance, reference_state, shots_for, variances
 from fermiscope.noise._channels import Noise, as_noise
 from fermiscope.operators._operator import as_hamiltonian
 from fermiscope.plans._plan import Plan
@@ -33,6 +34,7 @@ DEFAULT_METHODS = (
     "matchgate",
 )
 _PLANNED_SHOTS = 1_000_000
+_RANDOM_ROTATIONS = 10_000
 _COMPILED = 100
 """The circuits whose gates are counted."""
 
@@ -44,6 +46,8 @@ class Cost:
     Attributes:
         variance: squared error times shots.
         source: "exact", "sampled" from one simulated run, or "proxy": on a stand-in for the state.
+        shots: variance / error², and for a design a few more, since its error bar allows for rare
+            outcomes.
         seconds: shots / sampling_rate + settings × load_time.
         cz: the mean number of two-qubit gates in a circuit.
         refined: the same with a better estimator than the method's usual one, if there is one.
@@ -148,10 +152,17 @@ def compare(
     else:
         known, is_proxy = as_state(state, n_modes=operator.n_modes), False
 
+    def planned(name: str) -> Plan:
+        make = partial(make_plan, operator, method=name, noise=channel, seed=seed)
+        plan = make(shots=_PLANNED_SHOTS)
+        if plan.random and plan.settings.kind == "rotation":
+            # Their error falls with the settings, so further shots of one would be wasted.
+            return make(shots=_RANDOM_ROTATIONS, settings=_RANDOM_ROTATIONS)
+        return plan
+
     def cost_of(plan: Plan, variance: Variance, cz: float) -> Cost:
-        shots = max(
-            math.ceil(variance.value / error**2), 2 * (1 if plan.random else plan.n_settings)
-        )
+        least = 2 * (1 if plan.random else plan.n_settings)
+        shots = max(math.ceil(shots_for(plan, variance.value, error)), least)
         settings = shots if variance.is_one_shot_a_setting else min(shots, plan.n_settings)
         seconds = shots / rate + settings * load_time
         how = variance.estimator, variance.mitigation
@@ -161,9 +172,7 @@ def compare(
     with progress("Comparing", len(names)) as advance:
         for name in names:
             try:
-                plan = make_plan(
-                    operator, method=name, shots=_PLANNED_SHOTS, noise=channel, seed=seed
-                )
+                plan = planned(name)
                 found, cz = variances(plan, operator, known, is_proxy, channel), _mean_gates(plan)
                 first, *second = (cost_of(plan, variance, cz) for variance in found)
                 costs[name] = replace(first, refined=next(iter(second), None))

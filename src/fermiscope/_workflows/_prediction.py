@@ -8,10 +8,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from fermiscope._estimate._score_tally import UNSEEN, spreads
 from fermiscope._support.errors import FermiscopeError
 from fermiscope._support.limits import MAX_SHOTS
-from fermiscope._workflows._variances import reference_state, sampled, variances
+from fermiscope._workflows._variances import reference_state, sampled, shots_for, variances
 from fermiscope.noise._channels import Noise
 from fermiscope.operators._operator import Operator
 from fermiscope.plans._plan import Plan
@@ -19,6 +18,7 @@ from fermiscope.plans._readout import kept_counts, readout_calibration
 from fermiscope.plans._shares import LEAST_SHOTS, weighted_shares
 
 _PILOT_SHOTS = 1_000_000
+_PAULI_PILOT_SHOTS = 200_000
 _MARGIN = 1.15
 """The pilot's variance, and later the experiment's, are themselves uncertain by a few per cent."""
 
@@ -36,14 +36,22 @@ def plan_for_error(
     pilot = sized(shots=max(_PILOT_SHOTS, settings or 0))
     if pilot.score is not None:
         return _with_score(pilot, hamiltonian, error, noise, calibrate=calibrate)
-    state, n_settings = reference_state(hamiltonian)[0], len(pilot.settings)
+    (state, is_proxy), n_settings = reference_state(hamiltonian), len(pilot.settings)
+    has_rare_words = pilot.random and pilot.settings.kind == "pauli" and not pilot.twirled
+    if has_rare_words and settings is None:
+        # More shots of the same bases show no new word, so each shot gets its own.
+        pilot = sized(shots=_PAULI_PILOT_SHOTS, settings=_PAULI_PILOT_SHOTS)
+        variance = variances(pilot, hamiltonian, state, is_proxy, noise)[0].value
+        shots = max(_within_limit(_MARGIN * variance, error), 1000)
+        return sized(shots=shots, settings=shots)
 
     def squared_error(plan: Plan) -> float:
         return _MARGIN * sampled(plan, hamiltonian, state, noise).value / plan.shots
 
     # error² = variance / shots + floor, where the floor is from drawing the settings.
     pilot_shots, total, floor = int(pilot.shots_per_setting.sum()), squared_error(pilot), 0.0
-    if pilot.random and noise is not None and len(set(noise.misreads(pilot.n_qubits).flat)) > 1:
+    is_uneven = noise is not None and len(set(noise.misreads(pilot.n_qubits).flat)) > 1
+    if pilot.random and (is_uneven or has_rare_words or pilot.settings.kind == "rotation"):
         larger = squared_error(_resized(pilot, 4 * pilot_shots))
         floor = min(max(0.0, (4 * larger - total) / 3), larger)
     variance, more = (total - floor) * pilot_shots, {}
@@ -53,7 +61,7 @@ def plan_for_error(
             floor, n_settings, more = error**2 / 4, enough, {"settings": enough}
         elif floor > 0.8 * error**2:
             raise FermiscopeError(
-                f"Under this noise {settings:,} settings leave an error near {math.sqrt(floor):.2g}"
+                f"{settings:,} settings leave an error near {math.sqrt(floor):.2g}"
                 f" however many shots they get. Use about {enough:,} settings."
             )
     least = 1 if pilot.random else 2
@@ -74,9 +82,7 @@ def _with_score(
     variance = _MARGIN * variances(pilot, hamiltonian, state, is_proxy, noise)[0].value
     counts, n = pilot.shots_per_setting, pilot.n_qubits
     on_state = counts.sum() / pilot.shots
-    # error² = variance / shots + allowance / shots², which error bars keep for rare outcomes.
-    allowance = 2 * UNSEEN * (spreads(pilot, kept_counts(pilot)) / counts).sum() * pilot.shots
-    total = _within_limit((variance + math.sqrt(variance**2 + 4 * allowance * error**2)) / 2, error)
+    total = _within_limit(shots_for(pilot, variance, error) * error**2, error)
     least = LEAST_SHOTS if kept_counts(pilot) else 2
     # Shots that only lift a setting to the floor come on top of those that the error needs.
     shares = np.maximum(np.ceil(counts * (total / pilot.shots)).astype(np.int64), least)

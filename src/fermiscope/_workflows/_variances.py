@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import math
 import warnings
 from dataclasses import dataclass, replace
 from typing import Any
 
 from fermiscope._estimate._choice import estimate
 from fermiscope._estimate._pauli_variance import pauli_variance
+from fermiscope._estimate._score_tally import UNSEEN, spreads
 from fermiscope._simulate._ground_state import ground_state
 from fermiscope._simulate._simulation import simulate
 from fermiscope._simulate._state_vector import StateVector
@@ -21,6 +23,7 @@ from fermiscope.operators._operator import Operator
 from fermiscope.plans._pauli_bases import PauliBases
 from fermiscope.plans._plan import Plan
 from fermiscope.plans._proxy import mean_field_rdm
+from fermiscope.plans._readout import kept_counts
 
 EXACT_UP_TO = 20
 """Modes. Above, the ground state gives way to a proxy."""
@@ -35,6 +38,15 @@ class Variance:
     estimator: str
     mitigation: str = "none"
     is_one_shot_a_setting: bool = False
+
+
+def shots_for(plan: Plan, variance: float, error: float) -> float:
+    """error² = variance / shots + allowance / shots², which a Score keeps for rare outcomes."""
+    allowance = 0.0
+    if plan.score is not None:
+        mixed = (spreads(plan, kept_counts(plan)) / plan.shots_per_setting).sum() * plan.shots
+        allowance = (UNSEEN + 1) * mixed
+    return (variance + math.sqrt(variance**2 + 4 * allowance * error**2)) / (2 * error**2)
 
 
 def reference_state(hamiltonian: Operator) -> tuple[State, bool]:
@@ -95,4 +107,4 @@ def sampled(
         warnings.simplefilter("ignore", FermiscopeWarning)
         value = result.expectation(hamiltonian).stderr ** 2 * plan.shots
     name = "count-normalized" if plan.score is None else "weighted"
-    return Variance(value, "sampled", name, result.mitigation)
+    return Variance(value, "sampled", name, result.mitigation, plan.shots == plan.n_settings)

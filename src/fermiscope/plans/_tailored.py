@@ -91,7 +91,7 @@ def tailored(
     shots, extra = split_shots(checked_shots(shots), calibration_shots, channel, CALIBRATION_SHARE)
     reserved = CALIBRATION_SETTINGS if extra else 0
     cap = None if settings is None else whole_number("settings", settings, least=1) - reserved
-    # Error bars allow for four outcomes not yet seen, so a small experiment hedges more.
+    # Error bars allow for a few outcomes not yet seen, so a small experiment hedges more.
     hedge = hedge + readout_hedge(channel, molecule.n_modes) + LEAST_HEDGE + 4 / max(shots, 4)
 
     rdm = mean_field_rdm(molecule)
