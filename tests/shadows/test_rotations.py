@@ -98,6 +98,14 @@ def test_intervals_cover(rng, method):
     assert covered >= 70  # Of 76 ± 2.
 
 
+def test_repeating_the_same_outcomes_does_not_change_the_mitigation():
+    """Its weights would otherwise trust means whose error is from the settings, and be biased."""
+    plan = fs.plans.haar(6, sector=OPEN_SHELL, shots=600, settings=600, seed=1)
+    data = fs.simulate(plan, fs.GaussianState.from_occupations([1, 1, 0, 1, 0, 0]), seed=2)
+    repeated = fs.Shots.from_bits(plan, *(x.repeat(20, axis=0) for x in data.to_bits()))
+    assert np.allclose(*(fs.estimate(shots).rdm(1).value for shots in (data, repeated)))
+
+
 def test_too_few_rotations_give_no_error_bar():
     state = fs.GaussianState.from_occupations([1, 0])
     one, few = (

@@ -30,7 +30,7 @@ _ENTRIES_AT_ONCE = 2**20
 
 
 class RotationTallier(MajoranaTallier):
-    is_binary = False
+    is_binary, is_plain = False, True
 
     def __init__(self, plan: Plan) -> None:
         if not plan.random:

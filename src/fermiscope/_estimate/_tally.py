@@ -75,6 +75,8 @@ class Tallier(ABC):
 
     is_binary = True
     """Outcomes are ±1, and whole numbers are tallied."""
+    is_plain = False
+    """A shot counts as its expected share of every term, so only the plain estimator exists."""
 
     def __init__(self, plan: Plan) -> None:
         self.plan = plan
@@ -125,7 +127,7 @@ class Tallier(ABC):
     def require_memory(self, terms: Terms) -> None:
         require_memory(
             len(terms)
-            * (n_groups_for(len(terms), self.plan) * (16 if self.is_binary else 24) + 200),
+            * (n_groups_for(len(terms), self.plan) * (16 if self.is_binary else 40) + 200),
             f"Estimating {len(terms):,} terms",
             "Ask for the elements that you need, as observables.",
         )

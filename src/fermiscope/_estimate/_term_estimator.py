@@ -222,12 +222,15 @@ class TermEstimator(Estimator):
 
     def _moments(self, terms: Terms, tally: Tally) -> tuple[Array, Moments]:
         """(the table as the chosen estimator reads it, its moments)."""
-        if self.options.estimator != "plain":
+        if self.options.estimator != "plain" and not self.tallier.is_plain:
             found = moments(tally.table, is_binary=self.tallier.is_binary)
             _folding.tie(self.plan, terms, found)
             return tally.table, found
         shares = self.tallier.shares(terms)
         table = np.stack([tally.table[..., 0], np.outer(tally.shots, shares)], axis=-1)
+        # The variance of a plain mean does not shrink near ±1. As shares of one shot, the counts
+        # keep the weights of mitigation from following the means, which would bias them.
+        table /= tally.shots.sum()
         return table, moments(table, is_binary=False)
 
     def _factors(self, terms: Terms, raw: Moments, classes: Sequence[Class]) -> _damping.Factors:
