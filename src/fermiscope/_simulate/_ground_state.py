@@ -8,13 +8,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from fermiscope._simulate._state_vector import ProjectedOperator, StateVector, require_state_memory
+from fermiscope._simulate._stored_matrix import stored_matrix
 from fermiscope._support.checks import Array
 from fermiscope._support.errors import FermiscopeError
 from fermiscope._support.limits import require_memory
 from fermiscope._support.optional import require
+from fermiscope.operators._conservation import in_sector
 from fermiscope.operators._molecular import MolecularHamiltonian
 from fermiscope.operators._operator import Operator, as_hamiltonian
-from fermiscope.operators._sector import Sector, checked_sector
+from fermiscope.operators._sector import Sector
 
 _DENSE_UP_TO = 64
 _LANCZOS_UP_TO = 30_000
@@ -55,7 +57,7 @@ def ground_energy_and_state(
 
 def _solve(operator: Operator, sector: Sector | None) -> Solution:
     n = operator.n_modes
-    sector = checked_sector(sector, n) or operator.sector
+    sector = in_sector(operator, sector).sector
     dimension = sector.dimension(n) if sector else 2**n
     require_memory(
         8 * _VECTORS * dimension,
@@ -68,6 +70,8 @@ def _solve(operator: Operator, sector: Sector | None) -> Solution:
     basis = np.arange(2**n)
     for modes, count in sector.blocks(n) if sector else []:
         basis = basis[np.bitwise_count(basis & sum(1 << mode for mode in modes)) == count]
+    if (matrix := stored_matrix(operator.to_pauli(), basis)) is not None:
+        return Solution(*_lowest(matrix.dot, len(basis), matrix.dtype.type), lambda: basis)
     apply = ProjectedOperator(operator.to_pauli(), basis)
     return Solution(*_lowest(apply, len(basis), complex), lambda: basis)
 
