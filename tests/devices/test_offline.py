@@ -24,7 +24,7 @@ def run_elsewhere(folder, vector, rng, load):
         measures = [step for step in circuit.data if step.name == "measure"]
         pairs = [[circuit.find_bit(b).index for b in (*s.qubits, *s.clbits)] for s in measures]
         assert pairs == [[j, j] for j in range(n)]
-        start = dense.with_ancillas(vector if entry["prepare"] else np.ones(1), n)
+        start = dense.with_ancillas(vector, n)
         state = Statevector(start).evolve(circuit.remove_final_measurements(inplace=False))
         state.seed(rng)
         drawn = state.sample_counts(entry["shots"])
@@ -73,6 +73,10 @@ def test_calibration_circuits_are_marked_and_remove_noise_with_no_sector(cli, rn
     cli("plan", "--modes", 3, *size, "--out", "run")
     written = cli("circuits", "run", "--out", "c", "--qasm", 2, "--json")
     assert written.json["calibration_settings"] == 150 and "without the preparation" in written.err
+    index = json.loads(Path("c/index.json").read_text())
+    assert [entry["prepare"] for entry in index] == [True] * 150 + [False] * 150
+    cli("circuits", "run", "--out", "three")
+    assert qasm3.load(Path("three", index[-1]["file"])).count_ops()["reset"] == 3
     vector = dense.random_state(rng, 3)
     counts = run_elsewhere("c", vector, rng, qasm2.load)
     for setting, drawn in counts.items():

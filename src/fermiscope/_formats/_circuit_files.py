@@ -56,7 +56,7 @@ def write_circuits(
             for entry, circuit in zip(index, plan.circuits(numbers, gates=gates), strict=True):
                 text = circuit.to_qasm(version=version, measure=True)
                 if not entry["prepare"]:
-                    text += "// Calibration: run this circuit with no preparation.\n"
+                    text = _from_vacuum(text, plan.n_qubits)
                 (folder / entry["file"]).write_bytes(text.encode())
                 advance(1)
             lines = ",\n".join(map(json.dumps, index))
@@ -69,6 +69,13 @@ def write_circuits(
                 (folder / name).unlink(missing_ok=True)
         raise
     return index
+
+
+def _from_vacuum(text: str, n_qubits: int) -> str:
+    """With resets first, a calibration circuit is right even if it follows a preparation."""
+    end = text.index("\n", text.index("creg c[" if "creg c[" in text else "] c;")) + 1
+    resets = "".join(f"reset q[{qubit}];\n" for qubit in range(n_qubits))
+    return f"{text[:end]}// Calibration: this circuit needs no preparation.\n{resets}{text[end:]}"
 
 
 def read_device(path: Path, n_qubits: int) -> Device:

@@ -132,8 +132,9 @@ def _opened(folder: str | PathLike[str] | Experiment, plan: Plan, machine: Machi
             "or make the plan with the same seed. Otherwise choose a new folder."
         ) from None
     experiment._require_one_origin(["job"])
-    for earlier in (*experiment.read()._batches, *open_jobs(path)):
-        if earlier.notes.get("preparation", machine.preparation_hash) != machine.preparation_hash:
+    notes = [batch.notes for batch in experiment.read()._batches]
+    for earlier in notes + [job.notes for job in open_jobs(path)]:
+        if earlier.get("preparation", machine.preparation_hash) != machine.preparation_hash:
             raise FermiscopeError(
                 f"{path}: was run with another preparation, and two states would be averaged "
                 "together. Choose a new folder for each state."

@@ -162,9 +162,10 @@ def _checked(preparation: Any, plan: Plan, line: Line | None) -> Any:
         raise FermiscopeError(MEASURED)
     if names := cirq.parameter_names(preparation):
         raise FermiscopeError(UNBOUND.format(min(names)))
-    used, modes = preparation.all_qubits(), cirq.LineQubit.range(plan.n_modes)
+    used: frozenset[Any] = preparation.all_qubits()
+    modes = cirq.LineQubit.range(plan.n_modes)
     if line and used <= set(line[: plan.n_modes]):
-        places = dict(zip(line, modes, strict=False))
+        places: dict[Any, Any] = dict(zip(line, modes, strict=False))
         return preparation.unfreeze().transform_qubits(places)
     if all(isinstance(qubit, cirq.LineQubit) and qubit.x >= 0 for qubit in used):
         if not used <= set(modes):

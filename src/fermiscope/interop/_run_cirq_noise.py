@@ -27,7 +27,7 @@ def properties_of(sampler: Any, processor: Any, device: Any) -> Any:
     if not calibration:
         return None
     is_sycamore = any("sycamore" in metric for metric in calibration)
-    times = "legacy" if is_sycamore else extract_gate_times_ns_from_device(device)
+    times: Any = "legacy" if is_sycamore else extract_gate_times_ns_from_device(device)
     try:
         return noise_properties_from_calibration(calibration, gate_times_ns=times)
     except (KeyError, ValueError):  # The calibration lacks some metrics.

@@ -25,7 +25,7 @@ BROKEN = 0.4
 class Chip:
     """The readout error of each qubit, and the gate error of each coupler, in both directions."""
 
-    qubits: Mapping[Hashable, float]
+    qubits: Mapping[Any, float]
     couplers: Mapping[tuple[Any, Any], float]
 
     def require_line(self, line: Line) -> None:

@@ -135,7 +135,7 @@ def _with_noise_of(sampler: Any, backend: Any) -> Any:
 
 def _reseeded(sampler: Any, backend: Any, key: Sequence[int]) -> Any:
     """A simulator with a fixed seed would give every job, or every circuit, the same stream."""
-    options = getattr(sampler, "options", None)
+    options: Any = getattr(sampler, "options", None)
     holder = getattr(options, "simulator", options)
     seeds = (
         getattr(sampler, "seed", None),
@@ -146,7 +146,7 @@ def _reseeded(sampler: Any, backend: Any, key: Sequence[int]) -> Any:
     seed = next((seed for seed in seeds if isinstance(seed, int | np.integer)), None)
     if seed is None or isinstance(seeds[0], np.random.Generator):
         return sampler
-    rng, fresh = np.random.default_rng([seed, *key]), copy.copy(sampler)
+    rng, fresh = np.random.default_rng([int(seed), *key]), copy.copy(sampler)
     if isinstance(sampler, StatevectorSampler):
         fresh._seed = rng
     elif hasattr(sampler, "_seed"):

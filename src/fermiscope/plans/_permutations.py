@@ -84,9 +84,9 @@ def random_permutations(
         f"A plan of {n_settings:,} settings",
         "Use fewer settings, with more shots each.",
     )
-    order = np.empty((n_settings, len(start)), _index_type(len(start)))
+    order: Array = np.empty((n_settings, len(start)), _index_type(len(start)))
     signs = np.empty(order.shape, np.int8)
-    in_threads(lambda *rows: _draw(start, edges, key, *rows, order, signs), n_settings, grain=4096)
+    in_threads(lambda a, b: _draw(start, edges, key, a, b, order, signs), n_settings, grain=4096)
     return Permutations(order, signs)
 
 
