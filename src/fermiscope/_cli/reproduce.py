@@ -40,8 +40,7 @@ def reproduce(
     one_of("The experiment", name, [*EXPERIMENTS, "all"])
     stems = {key: key + "-full" * full for key in (EXPERIMENTS if name == "all" else [name])}
     for stem in stems.values():
-        for suffix in (".png", ".json"):
-            require_writable(out / f"{stem}{suffix}", suffix)
+        _require_ours(out / f"{stem}.json", out / f"{stem}.png")
 
     done, skipped, failed = {}, {}, {}
     for key, stem in stems.items():
@@ -60,6 +59,21 @@ def reproduce(
     show({"experiments": done, "skipped": skipped, "failed": failed}, table, as_json=as_json)
     if failed:
         raise typer.Exit(1)
+
+
+def _require_ours(data: Path, picture: Path) -> None:
+    """The user names only the folder, which may hold a settings.json of another program."""
+    from fermiscope._formats._files import writing
+
+    for path in (picture, data):
+        require_writable(path, path.suffix)
+    with writing(data):
+        is_ours = data.is_file() and b'"findings":' in data.read_bytes()
+    if not is_ours and (taken := [path for path in (data, picture) if path.exists()]):
+        raise FermiscopeError(
+            f"{taken[0]}: was not written by this command, and would be overwritten. Move it, or "
+            "choose another folder with --out."
+        )
 
 
 def _run(name: str, full: bool, out: Path, stem: str) -> dict[str, Any]:

@@ -57,26 +57,29 @@ def points(modes: list[list[int]], draws: int, terms: int) -> list[Point]:
 
 def drawn(method: str, k: int, modes: int, seed: int) -> Row:
     count = fs.bounds.cover_settings(modes, k, times=TIMES, construction="random", seed=seed)
-    shares = {1 / fs.bounds.squared_shadow_norm(modes, k): math.comb(2 * modes, 2 * k)}
+    orders = range(1, k + 1)
+    shares = [
+        (1 / fs.bounds.squared_shadow_norm(modes, j), math.comb(2 * modes, 2 * j)) for j in orders
+    ]
     return {"times": TIMES, "cost": count / TIMES, "predicted": median_draws(shares) / TIMES}
 
 
 def predicted(method: str, k: int, modes: int) -> Row:
     """For swap-pauli, from the exact share of its settings that show each kind of monomial."""
-    shares: dict[float, int] = {}
+    shares = []
     for even, odd, both in itertools.product(range(2 * k + 1), repeat=3):
         held = even + odd + both
-        if even + odd + 2 * both == 2 * k and held <= modes:
+        if even + odd + 2 * both in range(2, 2 * k + 1, 2) and held <= modes:
             indices = [2 * p for p in range(even + both)] + [2 * p + 1 for p in range(even, held)]
             share = fs.bounds.swap_pauli_eigenvalue(indices, n_modes=modes, encoding=method)
             count = math.perm(modes, held) // math.prod(map(math.factorial, (even, odd, both)))
-            shares[share] = shares.get(share, 0) + count
+            shares.append((share, count))
     return {"times": TIMES, "cost": median_draws(shares) / TIMES}
 
 
-def median_draws(monomials: dict[float, int]) -> float:
-    """The median of K, were the monomials shown independently. They are counted by their share."""
-    shares, counts = np.array(list(monomials.items()), float).T
+def median_draws(kinds: list[tuple[float, int]]) -> float:
+    """The median of K, were the monomials shown independently. A kind is (share, count)."""
+    shares, counts = np.array(kinds, float).T
 
     def surplus(draws: float) -> float:
         return np.prod(betainc(TIMES, draws - TIMES + 1, shares) ** counts) - 0.5
