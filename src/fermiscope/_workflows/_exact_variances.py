@@ -61,7 +61,7 @@ def matching_variance(plan: Plan, hamiltonian: Operator, state: StateVector) -> 
     """
     pauli, n = hamiltonian.to_pauli(), plan.n_modes
     pauli = pauli - pauli.constant
-    support = np.count_nonzero(np.abs(state.amplitudes) > _NEGLIGIBLE)
+    support = int((np.abs(state.amplitudes) > _NEGLIGIBLE).sum())
     if len(pauli) ** 2 * max(support, 2000) > _MOST_PAIR_WORK:
         return None
     majoranas = decode(unpack_words(pauli.x, n), unpack_words(pauli.z, n), JORDAN_WIGNER)[0]
@@ -80,9 +80,9 @@ def matching_variance(plan: Plan, hamiltonian: Operator, state: StateVector) -> 
         left, right = degrees[first] - common, degrees[second] - common
         parts = matchings[[common, left, right, size - common - left - right]]
         ratios *= parts.prod(axis=0) / (matchings[size] * alone[first] * alone[second])
-    first, second, ratios = (array[ratios > 0] for array in (first, second, ratios))
-    shared = _pair_terms(pauli.masks, pauli.coefficients.real, first, second, state)
-    return max(float(ratios @ shared), 0.0)
+    seen = ratios > 0
+    shared = _pair_terms(pauli.masks, pauli.coefficients.real, first[seen], second[seen], state)
+    return max(float(ratios[seen] @ shared), 0.0)
 
 
 def _pair_terms(

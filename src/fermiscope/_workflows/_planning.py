@@ -17,7 +17,7 @@ from fermiscope.operators._operator import Operator, as_hamiltonian
 from fermiscope.operators._sector import Sector
 from fermiscope.plans._plan import Plan
 
-METHODS = sorted(name.replace("_", "-") for name in plans.__all__)
+METHODS = sorted(name.replace("_", "-") for name in plans.__all__)  # type: ignore[attr-defined]
 
 
 def make_plan(

@@ -68,7 +68,7 @@ def double_factorization(hamiltonian: MolecularHamiltonian, rdm: Array | None = 
     one = (one - np.einsum("...prrq->...pq", two if one.ndim == 2 else two[::2]) / 2).reshape(
         -1, m, m
     )
-    coulomb = two.reshape(-1, m * m, m * m)
+    coulomb: Array = two.reshape(-1, m * m, m * m)
     if len(coulomb) == 3:
         coulomb = np.block([[coulomb[0], coulomb[1]], [coulomb[1].T, coulomb[2]]])
     # X ↦ (X + Xᵀ)/2 + i(X − Xᵀ)/2 maps real matrices onto Hermitian ones, and keeps lengths.

@@ -179,7 +179,7 @@ class Proxy:
         right = np.concatenate(
             [n_down * ones[1], ones[1], (down @ pairs_down.T)[..., None]], axis=2
         )
-        arrays = left, right, *factors
+        arrays: tuple[Array, ...] = left, right, *factors
         if slopes is not None and len(n_up) * len(n_down) > _NUMBERS_AT_ONCE:
             # Slopes only steer the search, and this much work is bound by memory.
             arrays = tuple(x.astype("F" if np.iscomplexobj(x) else "f") for x in arrays)
