@@ -69,7 +69,7 @@ def variance_bound(operator: object, *, method: str = "matchgate") -> float:
         coefficients, bodies = monomials.coefficients, monomials.degrees // 2
     totals, n = np.bincount(bodies.astype(int), np.abs(coefficients)), checked.n_modes
     present = np.flatnonzero(totals[1:]) + 1
-    norms = np.sqrt([squared_shadow_norm(n, k, method=method) for k in present])
+    norms = np.sqrt([squared_shadow_norm(n, k, method=method) for k in present.tolist()])
     return float(totals[present] @ norms) ** 2
 
 

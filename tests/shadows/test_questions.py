@@ -265,7 +265,7 @@ def test_the_nearest_physical_rdm(vector, sector):
         )
     assert np.allclose(same, exact, atol=1e-4) and min(lowest_eigenvalues(exact, 3)) > -1e-9
     assert lowest_eigenvalues(quick, 3)[0] > -1e-9 > 1e-3 + min(lowest_eigenvalues(quick, 3))
-    assert min(lowest_eigenvalues(full, 3)) > -1e-4
+    assert min(lowest_eigenvalues(full, 3)) > -1e-3
     assert np.einsum("pqpq", quick) == pytest.approx(6) == np.einsum("pqpq", full)
     # A projection on a convex set makes an obtuse angle with every point of that set.
     for nearest in (quick, full):

@@ -56,7 +56,7 @@ class PermutationTallier(MajoranaTallier):
             work, tables = _add_what_shots_show, (numbering.binomials, numbering.offsets, slots)
             if degree > 4:
                 tree = union_tree(n, degree // 2, n)
-                work, tables = _add_unions, (byte_keys(numbering), tree, slots)
+                work, tables = _add_unions, (byte_keys(numbering), tree, slots)  # type: ignore[assignment]
         else:
             work, tables = _add_term_by_term, (terms.indices,)  # type: ignore[assignment]
 
@@ -226,7 +226,7 @@ def _add_unions(
                     for i in range(one, np.uint64(len(tree))):
                         product = products[np.uint64(tree[i, 0])] ^ (full * odd[i])
                         product ^= columns[np.uint64(tree[i, 1]), word]
-                        products[min(i, np.uint64(n_parents))] = product
+                        products[np.minimum(i, np.uint64(n_parents))] = product
                         ones[i] += popcount(product)
             for i in range(one, np.uint64(len(tree))):
                 entries[keys[i], 0] += counts[run] - 2 * ones[i]

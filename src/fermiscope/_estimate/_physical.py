@@ -91,7 +91,8 @@ def _solved(matrix: Array, blocks: list[tuple[Array, int]], spins: Array, partic
         cp.hstack([f(entries - matrix.ravel()[places]) for f in (cp.real, cp.imag)])
     )
     problem = cp.Problem(cp.Minimize(distance), constraints)
-    problem.solve(solver="SCS", eps=1e-7)
+    # A fixed particle number leaves G no interior, so further digits come very slowly.
+    problem.solve(solver="SCS", eps=1e-5, max_iters=5000)
     if entries.value is None:
         raise FermiscopeError(f'The solver stopped as {problem.status}. Use the conditions "D".')
     solved = np.zeros(matrix.size, complex)

@@ -131,7 +131,8 @@ def _block_parts(indices: Array, plan: Plan) -> tuple[Array, Array, Array, Array
     home = np.full(2 * plan.n_qubits + 1, len(plan.blocks))  # The last is for padding.
     for b, block in enumerate(plan.blocks):
         home[2 * np.array(block)] = home[2 * np.array(block) + 1] = b
-    homes, parts, owners, places = home[indices], [], [], []
+    owners: list[int] = []
+    homes, parts, places = home[indices], [], []
     for b in range(len(plan.blocks)):
         inside = np.take_along_axis(
             np.where(homes == b, indices, -1), np.argsort(homes != b, axis=1, kind="stable"), axis=1

@@ -56,7 +56,8 @@ class Demand:
 
     def random_cover(self, rng: np.random.Generator, most: float) -> Array | None:
         """Uniform draws, up to the first that completes the cover. None if it takes over `most`."""
-        lacking, found = self._wanted.copy(), []
+        found: list[Array] = []
+        lacking = self._wanted.copy()
         deficit = int(lacking.sum(dtype=np.int64))
         while deficit and sum(map(len, found)) < most:
             drawn = self._drawn(rng, 512)
@@ -66,7 +67,8 @@ class Demand:
 
     def searched_cover(self, rng: np.random.Generator, most: float) -> Array | None:
         """Add the best matching that a climb finds until all is shown, then try with fewer."""
-        lacking, found, place = self._wanted.copy(), [], 0
+        found: list[Array] = []
+        lacking, place = self._wanted.copy(), 0
         deficit, cost = int(lacking.sum(dtype=np.int64)), 2 * len(self._changed[0])
         expected = 3 * deficit / len(self._all[0])
         moves = min(16 * self.n_pairs**2, int(_WORK / (cost * max(1, expected))))
@@ -159,7 +161,7 @@ def _climb(
     """Let two pairs trade partners if that loses nothing. Returns (moves left, deficit)."""
     before, after = union_space(matchings, tree), union_space(matchings, tree)
     size, old, new = matchings.shape[1], before[0, : len(tree)], after[0, : len(tree)]
-    add, remove = np.int64(size > 0), -np.int64(size > 0)  # Literals would compile _change anew.
+    add, remove = min(size, 1), -min(size, 1)  # Literals would compile _change anew.
     while moves and deficit and size > 2:
         moves -= 1
         row = matchings[int(random_uniform(key, 3 * moves) * len(matchings))]

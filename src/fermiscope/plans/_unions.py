@@ -56,8 +56,8 @@ def number_unions(matching: Array, tree: Array, table: Array, found: Array) -> N
     masks, ends, spans = found[3], found[4], found[5]
     one, low_byte = np.uint64(1), np.uint64(255)
     masks[0] = 0
-    for i in range(len(tree)):
-        keys[i] = crossings[i] = sizes[i] = 0
+    for row in range(len(tree)):
+        keys[row] = crossings[row] = sizes[row] = 0
     for start in range(0, len(matching), 32):
         for pair in range(len(matching) // 2):
             end, span = np.uint64(0), np.uint64(0)
