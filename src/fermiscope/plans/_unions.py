@@ -69,10 +69,10 @@ def number_unions(matching: Array, tree: Array, table: Array, found: Array) -> N
         part = table[start >> 3 : (start >> 3) + 4].reshape(-1)
         stride = np.uint64(len(part) // 4)
         for i in range(one, np.uint64(len(tree))):
-            held, pair = masks[np.uint64(tree[i, 0])], np.uint64(tree[i, 1])
-            mask, key, size = held | ends[pair], keys[i], sizes[i]
+            held, last = masks[np.uint64(tree[i, 0])], np.uint64(tree[i, 1])
+            mask, key, size = held | ends[last], keys[i], sizes[i]
             masks[i] = mask
-            crossings[i] ^= np.uint64(popcount(held & spans[pair])) & one
+            crossings[i] ^= np.uint64(popcount(held & spans[last])) & one
             for byte in range(4):
                 value = (mask >> np.uint64(8 * byte)) & low_byte
                 key += np.uint64(part[np.uint64(byte) * stride + (size << np.uint64(8)) + value])
