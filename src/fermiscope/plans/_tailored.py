@@ -99,26 +99,29 @@ def tailored(
     is_alone = (molecule.sector.particles or 0) < 2
     acting = replace(molecule, two_body=0 * molecule.two_body) if is_alone else molecule
     centred, optimized = double_factorization(acting, rdm), None
+    factorized = centred, double_factorization(acting)
     if obstacle := proxy_obstacle(molecule):
         warn(
             f"The rotations for this Hamiltonian are not optimized, since {obstacle}. The plan "
             "uses its double factorization, centred on the mean field, and needs more shots."
         )
-        variances, name = determinant_variances(centred, rdm, hedge), "hartree-fock"
+        variances = [determinant_variances(parts, rdm, hedge) for parts in factorized]
+        name = "hartree-fock"
     else:
         state = state_proxy(molecule, proxy)
         hedge, name = min(1.0, hedge + state.doubt), state.name
-        variances = state.fragment_variances(centred, hedge)
+        variances = [state.fragment_variances(parts, hedge) for parts in factorized]
         if not is_alone and molecule.n_modes > 2:
             most = _SETTINGS - reserved if cap is None else cap
             optimized = _optimized(molecule, centred, proxy, state, hedge, shots, most, seed)
     candidates = [optimized] if optimized else []
-    if (cap is None or len(variances) <= cap) and (not optimized or 2 * len(variances) <= shots):
-        candidates.append((centred, best_counts(shots, variances), variances))
+    for parts, each in zip(factorized, variances, strict=True):
+        if (cap is None or len(each) <= cap) and (not candidates or 2 * len(each) <= shots):
+            candidates.append((parts, best_counts(shots, each), each))
     if not candidates:
         raise FermiscopeError(
             f"No unbiased design was found with settings={settings}. This Hamiltonian is sure to "
-            f"have one with {len(variances) + reserved}. Allow more settings."
+            f"have one with {min(map(len, variances)) + reserved}. Allow more settings."
         )
     best = min(candidates, key=lambda found: (found[2] / found[1]).sum())
     return fragment_plan(
