@@ -165,3 +165,14 @@ def test_long_tables_of_counts(read, content, indent):
     for damaged, message in ((written[:-900], "cut short"), (written * 2, "counted twice")):
         with pytest.raises(fs.FermiscopeError, match=message):
             read(damaged, plan=WIDE)
+
+
+def test_a_table_that_lost_its_counts_is_not_read_as_single_shots(tmp_path):
+    plan, path = fs.plans.matchgate(2, shots=200, settings=2, seed=1), tmp_path / "table"
+    path.write_text("setting,bits\n0,00\n0,01\n1,00\n1,11\n")
+    with pytest.raises(fs.FermiscopeError, match="line 1: There is no column of counts"):
+        fs.read_counts(path, plan, bit_order="left")
+    whole = fs.plans.matchgate(2, shots=4, settings=2, seed=1)
+    assert fs.read_counts(path, whole, bit_order="left").shots == 4
+    path.write_text("setting,bits\n0,00\n0,01\n0,00\n1,11\n")
+    assert fs.read_counts(path, plan, bit_order="left").shots == 4

@@ -32,14 +32,17 @@ def shadows(path):
 
 def geometry(path):
     text = read_text(path)
-    return [position for _, position in _atoms(text)] if looks_like_xyz(text) else []
+    return [position for _, position in _atoms(text)[0]] if looks_like_xyz(text) else []
 
 
 FILES = {
     "fcidump": (hamiltonian, HEADER.format("") + TWO + ONE + "0.7 0 0 0 0\n"),
     "blocks": (hamiltonian, HEADER.format("IUHF=1") + (TWO + ZERO) * 3 + (ONE + ZERO) * 2 + ZERO),
     "spins": (hamiltonian, HEADER.format("UHF=T") + "0.6 1 1 2 2\n-1 1 1 0 0\n-1 2 2 0 0\n"),
-    "complex": (hamiltonian, HEADER.format("") + "(.2,.1) 2 1 2 1\n(1,0) 2 1 1 2\n(1,2) 2 1 0 0\n"),
+    "complex": (
+        hamiltonian,
+        HEADER.format("") + "(.2,.1) 2 1 2 1\n(1,0) 2 1 1 2\n(1,2) 2 1 0 0\n(1,0) 0 0 0 0\n",
+    ),
     "pairs": (hamiltonian, "XI\n(0.5+0j)\nZZ\n-1e-2\n"),
     "sum": (hamiltonian, "QubitOperator:\n0.5 [] +\n(-1+0j) [X0 Y3] +\n2 * Z(1) - Y0\n"),
     "ladder": (hamiltonian, "0.5j [0^ 1] +\n-0.5j [1^ 0] +\n2 [2^ 1^ 1 2]\n"),
@@ -100,5 +103,5 @@ def test_long_runs_of_one_piece_end(tmp_path, name):
     for place in (0, len(content) // 2, len(content) - 3):
         for piece in "1 (#,X":
             (tmp_path / "file").write_text(content[:place] + piece * 50_000 + "?" + content[place:])
-            with contextlib.suppress(fs.FermiscopeError):
+            with contextlib.suppress(fs.FermiscopeError, fs.FermiscopeWarning):
                 assert np.isfinite(read(tmp_path / "file")).all()

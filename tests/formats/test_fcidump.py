@@ -110,10 +110,6 @@ def test_any_image_stands_for_an_eightfold_integral(read, ham, body, rng):
         assert_same(read(HEADER + "".join(map(shuffled, body.splitlines()))), ham)
 
 
-def test_a_missing_core_line_is_zero(read, body):
-    assert read(HEADER + body.rsplit("\n", 2)[0]).constant == 0
-
-
 def test_unrestricted_layouts(read, rng):
     ham = reference.random_hamiltonian(rng, 4, layout="unrestricted", real=True, sector=SECTOR)
     (aa, ab, bb), (a, b), core = ham.two_body, ham.one_body, line(ham.constant)
@@ -147,7 +143,7 @@ def hubbard_in_momentum_space(n, unique):
         listed.add(max(images) if unique else images[0])
     energies = np.diag(-2 * np.cos(2 * np.pi * np.arange(n) / n))
     integrals = "".join(line(4 / n, *np.add(indices, 1)) for indices in sorted(listed))
-    return f"&FCI NORB={n},NELEC=3,MS2=1,\n/\n" + integrals + one_body_lines(energies)
+    return f"&FCI NORB={n},NELEC=3,MS2=1,\n/\n" + integrals + one_body_lines(energies) + line(0)
 
 
 @pytest.mark.parametrize(("n", "unique"), [(3, False), (4, False), (4, True), (5, False)])
@@ -253,3 +249,40 @@ def test_electrons_can_replace_an_impossible_header(read, ham, body):
 def test_a_file_that_stops_among_the_two_electron_integrals_is_refused(read, ham):
     with pytest.raises(fs.FermiscopeError, match="cut short"):
         read(HEADER + two_body_lines(ham.two_body))
+
+
+@pytest.mark.parametrize("mixing", ["none", "real", "complex"])
+def test_spin_orbitals_that_the_header_does_not_announce(read, h4_file, tmp_path, rng, mixing):
+    """block2 heads generalized and relativistic orbitals as it does spatial ones."""
+    spatial = fs.read_hamiltonian(h4_file)
+    ham, turn = spatial.to_spin_orbitals(), np.eye(8)[:, [0, 4, 1, 5, 2, 6, 3, 7]]
+    if mixing != "none":
+        real, imaginary = rng.normal(size=(2, 8, 8))
+        turn = np.linalg.qr(real + 1j * imaginary if mixing == "complex" else real)[0]
+    factors = (turn.conj(), turn) * 2
+    two = np.einsum("abcd,ap,bq,cr,ds->pqrs", ham.two_body, *factors, optimize=True)
+    one = turn.conj().T @ ham.one_body @ turn
+    fs.write_fcidump(fs.MolecularHamiltonian(one, two, ham.constant, sector=SECTOR), tmp_path / "f")
+    content = (tmp_path / "f").read_text()
+    with pytest.warns(fs.FermiscopeWarning, match="over spin orbitals"):
+        found = read(content)
+    assert found.n_modes == 8
+    assert found.sector == (SECTOR if mixing == "none" else fs.Sector(particles=3))
+    assert fs.ground_energy(found) == pytest.approx(fs.ground_energy(spatial), abs=1e-9)
+    for flag, n_modes in ((".TRUE.", 8), (".FALSE.", 16)):
+        assert read(content.replace("NORB", f"TREL={flag},NORB")).n_modes == n_modes
+
+
+def test_two_orbitals_on_a_site_are_not_taken_for_spins(read):
+    sites = [(1, 1), (2, 1), (2, 2), (3, 3), (4, 3), (4, 4)]
+    content = HEADER + "".join(line(4.0, p, p, q, q) for p, q in sites) + line(-1.0, 3, 1)
+    assert read(content).n_modes == 8
+
+
+def test_a_molecule_cut_at_the_end_of_any_line_is_noticed(read, body):
+    lines = body.splitlines(keepends=True)
+    for count in range(len(lines) - 1):
+        with pytest.raises(fs.FermiscopeError, match="cut short"):
+            read(HEADER + "".join(lines[:count]))
+    with pytest.warns(fs.FermiscopeWarning, match="no core energy"):
+        assert read(HEADER + "".join(lines[:-1])).constant == 0

@@ -147,3 +147,14 @@ def test_doubtful_records_are_warned_of(read, content, message):
 def test_damage_gets_one_message(read, content, message):
     with pytest.raises(fs.FermiscopeError, match=f"graph.g2o.*{message}"):
         read(content, weights="information")
+
+
+def test_edges_of_bundle_adjustment_are_read_with_unit_weights(tmp_path):
+    edge = "{} 0 1 1 2 3 0.5 -0.5 0.5 0.5" + " 1" * 21
+    matrices = []
+    for tag in ("EDGE_SE3:QUAT", "EDGE_SE3:EXPMAP"):
+        (tmp_path / "graph").write_text(edge.format(tag))
+        matrices.append(fs.read_g2o(tmp_path / "graph").matrices)
+    np.testing.assert_array_equal(*matrices)
+    with pytest.raises(fs.FermiscopeError, match="last 21 numbers"):
+        fs.read_g2o(tmp_path / "graph", weights="information")

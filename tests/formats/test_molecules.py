@@ -106,3 +106,24 @@ def test_hdf5_without_integrals_of_its_own_is_refused(molecule, tmp_path):
         file["one_body_integrals"] = h5py.ExternalLink(str(path), "protons")
     with pytest.raises(fs.FermiscopeError, match="holds no one_body_integrals"):
         fs.read_hamiltonian(tmp_path / "link")
+
+
+def test_what_a_geometry_says_beside_its_atoms(tmp_path):
+    def read(content, **options):
+        (tmp_path / "geometry").write_text(content)
+        ham = fs.read_hamiltonian(tmp_path / "geometry", basis="sto-3g", **options)
+        assert ham.constant == pytest.approx(0.52917721 / 0.75)
+        return ham.sector.up, ham.sector.down
+
+    atoms = "H 0 0 0\nH 0 0 0.75\n"
+    assert read("H 0 0 0; H 0 0 0.75") == (1, 1)
+    assert read("2\ngdb 1\nH 0 0 0 0.1\nH 0 0 7.5*^-1 0.1\n4401.2\n[H][H]\nInChI=1S/H2") == (1, 1)
+    assert read("2\n0 1\n" + atoms) == read("2\ncharge=1\n" + atoms, charge=0) == (1, 1)
+    assert read("2\ncharge=1\n" + atoms) == read("2\n1 2\n" + atoms, charge=1) == (1, 0)
+    assert read("2\nCharge: 0, multiplicity: 3\n" + atoms) == (2, 0)
+    with pytest.warns(fs.FermiscopeWarning, match="bohr"):
+        read("2\nin Bohr\n" + atoms)
+    with pytest.raises(fs.FermiscopeError, match="--charge 1 --spin 1"):
+        read("2\n1 2\n" + atoms)
+    with pytest.raises(fs.FermiscopeError, match="four numbers"):
+        read("2\n\nLi 3.0 0 0 0\nH 1.0 0 0 1.6\n")

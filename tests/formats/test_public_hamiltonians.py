@@ -29,6 +29,7 @@ def lowest_modes(path, ham):
     return lowest[: ham.sector.up] + [m + p for p in lowest[: ham.sector.down]]
 
 
+@pytest.mark.filterwarnings("ignore:.*no core energy")
 def test_fcidump(public_data):
     for name, facts in recorded(public_data / "fcidump"):
         path, options = public_data / "fcidump" / name, {}

@@ -3,6 +3,7 @@ import json
 import numpy as np
 import openfermion
 import pytest
+from qiskit.quantum_info import SparsePauliOp
 
 import fermiscope as fs
 
@@ -41,6 +42,23 @@ def read(tmp_path):
         'real;imag;term\n1,25;0;\n-0,5;0;"X0 Z2"\n0,002;0;Y1',
         'coeff,label\n"1,25",III\n"-0,5",XIZ\n"0,002",IYI',
         "pauli\tqubits\tweight\nI\t\t1.25\nXZ\t0 2\t-0.5\nY\t[1]\t0.002",
+        "H = 1.25*I - 0.5*X0*Z2\n + 0.002*Y1",
+        "(\n    1.25 * I([0, 1, 2])\n  + -0.5 * (X(0) @ Z(2))\n  + 0.002 * PauliY(wires=[1])\n)",
+        "(1.25,0) I +\n(-0.5,-0) X0 Z2 +\n(0.002,0) Y1",
+        "[1.25+0j] III\n[-0.5+0j] XIZ\n[0.002+0j] IYI",
+        "1.25 0.0 III\n-0.5 0.0 XIZ\n0.002 0.0 IYI",
+        "np.float64(1.25) [] +\nnp.complex128(-0.5+0j) [X0 Z2] +\n0.002 [Y1]",
+        repr([("III", np.float64(1.25)), ("XIZ", -0.5 + 0j), ("IYI", 2e-3)]),
+        "{\n 'III': 1.25,\n 'XIZ': -.5,\n 'IYI': 2e-3,\n}",
+        repr(openfermion.QubitOperator("1.25 [] - 0.5 [X0 Z2] + 0.002 [Y1]").terms),
+        repr(SparsePauliOp(["III", "ZIX", "IYI"], [1.25, -0.5, 0.002])),
+        {"bit_order": "qiskit", "qubit_hamiltonian": {"III": 1.25, "ZIX": -0.5, "IYI": 0.002}},
+        {"()": 1.25, "((0, 'X'), (2, 'Z'))": -0.5, "((1, 'Y'),)": 0.002},
+        [
+            {"paulis": [], "coeff": 1.25},
+            {"paulis": [[0, "X"], [2, "Z"]], "coeff": -0.5},
+            {"paulis": [{"qubit": 1, "op": "Y"}], "coeff": 0.002},
+        ],
         '```json\n// A note\n{"III": 1.25, "XIZ": -0.5, "IYI": 0.002}\n```\n',
         {"III": 1.25, "XIZ": -0.5, "IYI": "(0.002+0j)"},
         [["", 1.25], ["X0 Z2", [-0.5, 0]], [0.002, "Y1"]],
@@ -67,6 +85,10 @@ def test_bit_order_and_idle_qubits(read):
     ("content", "message"),
     [
         ("0.5 XIZ\n0.5 XI", "line 2: .*cut short"),
+        ("(\n 0.5 * X(0)\n + 0.5 * Z(1)", "cut short"),
+        ("0 XIZ -0.5\n1 IYI +0.25", "line 1: .*may count the rows"),
+        ("BosonOperator:\n0.5 [0^ 1] +\n0.5 [1^ 0]", "bosons"),
+        ({"terms": {"XZ": 1}, "endianness": "little"}, "--bit-order"),
         ("0.5 X0\n0.5", "line 2: .*cut short"),
         ("0.5 [X0] +\n0.5 [X0 Y", "line 2: .*cut short"),
         ("0.5 [X0] +\n0.5 [Y0] +\n", "line 2: .*cut short"),
@@ -93,7 +115,7 @@ def test_bit_order_and_idle_qubits(read):
         ('{"XX": 1, "XX": 2}', "twice"),
         ('{"XX": true}', "Expected a term"),
         ("[" * 100_000, "nested"),
-        ("-2 [0^ 3]", "Hermitian"),
+        ("1 [0^ 0] +\n1 [0^ 1] +\n1 [1^ 0] +\n-2 [0^ 3]", r"Hermitian, but the term \[0\^ 3\]"),
         ("__import__('os').getcwd()", "no terms|Cannot read"),
     ],
 )
@@ -140,3 +162,32 @@ def test_electrons_are_refused_in_another_encoding(read, rng):
 
 def test_json_may_be_one_long_line(read):
     assert read('{"XIZ":' + " " * 2 * 10**6 + "0.5}").terms() == {"X0 Z2": 0.5}
+
+
+def test_what_a_file_says_beside_its_terms_is_not_lost(read):
+    with pytest.warns(fs.FermiscopeWarning, match="line 1: 'Nuclear.*not added"):
+        assert read("Nuclear repulsion: 0.71 Ha\nXZ 0.5").terms() == {"X0 Z1": 0.5}
+    with pytest.raises(fs.FermiscopeError, match="bit order qiskit"):
+        read({"terms": {"XZ": 1}, "bit_order": "qiskit"}, bit_order="left")
+
+
+def test_a_long_sum_as_pennylane_prints_it(read, rng):
+    ham = reference.random_hamiltonian(rng, 2).to_pauli()
+    found = read(str(fs.interop.to_pennylane(ham)))
+    assert found.terms() == pytest.approx(ham.terms())
+
+
+def test_a_sector_that_is_not_conserved_is_refused_for_an_object_too(rng):
+    ham = reference.random_hamiltonian(rng, 3)
+    theirs = fs.interop.to_qiskit(ham, spin_order="interleaved")
+    with pytest.raises(fs.FermiscopeError, match="interleaved"):
+        fs.ground_energy(theirs, sector=fs.Sector(up=1, down=1))
+    pair = fs.Sector(particles=2)
+    assert fs.ground_energy(theirs, sector=pair) == pytest.approx(
+        fs.ground_energy(ham, sector=pair)
+    )
+
+
+def test_conjugates_that_were_rounded_apart(read):
+    assert read("0.12345678 [0^ 1] +\n0.12345679 [1^ 0]").is_hermitian()
+    assert read("(0.5+1e-9j) XZ").terms() == {"X0 Z1": 0.5}

@@ -37,10 +37,26 @@ def read_counts(path: PathLike, plan: Plan, *, bit_order: str | None = None) -> 
     if looks_like_json(text):
         outcomes = Outcomes(plan, lambda message, place: text.error(message, text.line_at(place)))
         _read_json(text, outcomes)
-    else:
-        outcomes = Outcomes(plan, text.error)
-        _read_table(_table(text), outcomes)
-    return outcomes.to_shots(bit_order, text.name)
+        return outcomes.to_shots(bit_order, text.name)
+    outcomes, table = Outcomes(plan, text.error), _table(text)
+    _read_table(table, outcomes)
+    data = outcomes.to_shots(bit_order, text.name)
+    if "count" not in table.columns and _lost_its_counts(data):
+        raise text.error(
+            "There is no column of counts, yet no row comes twice and the settings have fewer rows "
+            "than planned shots. Add the column count, with 1 in it if each row is one shot.",
+            text.line_at(table.start - 1),
+        )
+    return data
+
+
+def _lost_its_counts(data: Shots) -> bool:
+    """Whether rows that were read as single shots look like a list of distinct outcomes."""
+    (batch,) = data._loaded()
+    if (batch.counts < data.plan.shots_per_setting[batch.settings]).mean() <= 0.5:
+        return False
+    rows = np.column_stack([np.repeat(batch.settings, batch.counts), batch.bits])
+    return len(np.unique(rows, axis=0)) == len(rows)
 
 
 def _read_json(text: Text, outcomes: Outcomes) -> None:

@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from fermiscope._formats._integral_checks import are_spin_orbitals, check_ending, has_exchange
 from fermiscope._formats._integral_lines import IntegralLines, read_integral_lines
 from fermiscope._formats._integral_symmetry import (
     TOLERANCE,
@@ -19,11 +20,10 @@ from fermiscope._formats._integral_symmetry import (
 )
 from fermiscope._formats._namelist import Namelist, read_namelist
 from fermiscope._formats._text import Text
-from fermiscope._support.checks import Array, finite_array, read_only, set_fields
-from fermiscope._support.errors import naming
+from fermiscope._support.checks import Array
+from fermiscope._support.errors import warn
 from fermiscope._support.limits import MAX_MODES, require_memory
 from fermiscope.operators import MolecularHamiltonian, Sector
-from fermiscope.operators._sector import checked_sector
 
 
 @dataclass(frozen=True)
@@ -36,8 +36,8 @@ class _Layout:
     spinors: bool = False
 
 
-def parse_fcidump(text: Text, *, sector: Sector | None = None) -> MolecularHamiltonian:
-    """`sector`, if it is given, takes the place of NELEC and MS2."""
+def parse_fcidump(text: Text, *, has_sector: bool = False) -> MolecularHamiltonian:
+    """With `has_sector`, the caller knows the electrons, and NELEC and MS2 are not used."""
     header = read_namelist(text)
     n_orbitals = _n_orbitals(header)
     if header.flag("ST"):
@@ -48,17 +48,33 @@ def parse_fcidump(text: Text, *, sector: Sector | None = None) -> MolecularHamil
         )
     rows = read_integral_lines(text, header.end)
     rank = _ranks(rows)
-    layout, constant = _layout(header, rows, rank, n_orbitals)
+    layout, cores = _layout(header, rows, rank, n_orbitals)
+    constant = _core_energy(cores)
+    one_body, two_body = _tensors(header, rows, rank, layout)
+    may_hide_spins = not (layout.unrestricted or layout.spinors or "TREL" in header.entries)
+    if may_hide_spins and are_spin_orbitals(two_body) and has_exchange(rows):
+        warn(
+            f"{text.name}: The header does not say so, but the integrals are over spin orbitals, "
+            "and are read that way. To confirm, add TREL=.TRUE. to the header; for orbitals that "
+            "each hold both spins, add TREL=.FALSE."
+        )
+        if spins := _numbered_spins(rows, rank, n_orbitals // 2, flagged=True):
+            one_body, two_body = _tensors(header, rows, rank, spins)
+        layout = spins or replace(layout, spinors=True)
+    sector = None if has_sector else _sector(header, layout)
+    check_ending(rows, rank, has_core=len(cores) > 0)
+    return MolecularHamiltonian._of_symmetric(one_body, two_body, constant, sector, layout.spinors)
+
+
+def _tensors(
+    header: Namelist, rows: IntegralLines, rank: Array, layout: _Layout
+) -> tuple[Array, Array]:
     m, n_spins = layout.m, 1 + layout.unrestricted
     require_memory(
         4 * rows.values.itemsize * (2 * n_spins - 1) * m**4,
-        f"{text.name}: A Hamiltonian of {m} orbitals",
+        f"{header.text.name}: A Hamiltonian of {m} orbitals",
         "Write a smaller active space.",
     )
-    with naming(text.name):
-        checked_sector(sector, m if layout.spinors else 2 * m)
-    sector = sector or _sector(header, layout)
-
     one_body = fill_one_body(rows[rank == 2], layout.orbitals[:, rank == 2], n_spins * m)
     listed = _selection(rank == 4)
     pairs, orbitals = rows[listed], layout.orbitals[:, listed]
@@ -72,19 +88,7 @@ def parse_fcidump(text: Text, *, sector: Sector | None = None) -> MolecularHamil
     )
     if layout.unrestricted:
         one_body = np.array([one_body[:m, :m], one_body[m:, m:]])
-    # The tensors are symmetric by construction, and to check that would double the time.
-    hamiltonian = object.__new__(MolecularHamiltonian)
-    set_fields(
-        hamiltonian,
-        one_body=finite_array("one_body", one_body),
-        two_body=finite_array("two_body", two_body)
-        if two_body.dtype == complex
-        else read_only(two_body),
-        constant=constant,
-        sector=sector,
-        spin_orbitals=layout.spinors,
-    )
-    return hamiltonian
+    return one_body, two_body
 
 
 def _selection(chosen: Array) -> Array | slice:
@@ -125,8 +129,10 @@ def _ranks(rows: IntegralLines) -> Array:
     return rank
 
 
-def _layout(header: Namelist, rows: IntegralLines, rank: Array, n: int) -> tuple[_Layout, float]:
-    """The meaning of the indices, and the core energy."""
+def _layout(
+    header: Namelist, rows: IntegralLines, rank: Array, n: int
+) -> tuple[_Layout, IntegralLines]:
+    """The meaning of the indices, and the lines that give the core energy."""
     zeros = np.flatnonzero(rank == 0)
     highest = rows.indices.max(axis=0)
     flagged = header.flag("UHF", "IUHF", "TUHF")
@@ -139,26 +145,26 @@ def _layout(header: Namelist, rows: IntegralLines, rank: Array, n: int) -> tuple
         )
     if len(zeros) >= 5 and (flagged or (rank[zeros[0] :] == 4).any()):
         rows.refuse(highest > n, out_of_range)
-        last = zeros[5:] if len(zeros) > 5 and rows.values[zeros[4]] == 0 else zeros[4:]
-        return _spin_blocks(rows, rank, zeros, n), _core_energy(rows[last])
+        last = zeros[5:] if rows.values[zeros[4]] == 0 else zeros[4:]
+        return _spin_blocks(rows, rank, zeros, n), rows[last]
 
     # Some programs put a line of zeros after each kind of integral.
-    is_last = zeros > np.flatnonzero(rank > 0)[-1]
-    constant = _core_energy(rows[zeros[is_last | (rows.values[zeros] != 0)]])
+    is_last = (zeros > np.flatnonzero(rank > 0)[-1]) | (len(zeros) == 1)
+    cores = rows[zeros[is_last | (rows.values[zeros] != 0)]]
     if highest.max() > n:
         layout = _numbered_spins(rows, rank, n, flagged) if highest.max() == 2 * n else None
         if layout is None:
             rows.refuse(highest > (2 * n if (highest > n).mean() > 0.4 else n), out_of_range)
             rows.refuse(highest > n, out_of_range)
         else:
-            return layout, constant
+            return layout, cores
     plain = _Layout(n, rows.indices - 1)
     if header.flag("TREL") or (header.flag("IUHF") and "MS2" not in header.entries):
-        return replace(plain, spinors=True), constant
+        return replace(plain, spinors=True), cores
     if not flagged:
-        return plain, constant
+        return plain, cores
     if n % 2 == 0 and (layout := _numbered_spins(rows, rank, n // 2, flagged)):
-        return layout, constant
+        return layout, cores
     raise header.text.error(
         "The header says that the orbitals are unrestricted, but the integrals come neither in "
         "five blocks parted by lines of zeros nor over spin orbitals. The file may be cut short. "

@@ -40,12 +40,14 @@ _EDGES = {
     "EDGE_SE3:QUAT": _Layout(3, 4),
     **dict.fromkeys(["EDGE_SE3_SWITCHABLE", "EDGE_SE3:QUAT_SWITCHABLE"], _Layout(3, 4, ids=3)),
     **dict.fromkeys(["EDGE3", "EDGE_SE3"], _Layout(3, 3)),
+    # g2o lists the information of this one with the rotation first, and other writers do not.
+    "EDGE_SE3:EXPMAP": _Layout(3, 4, has_known_order=False),
     # Public files use these tags with information or covariance, in two different orders.
     **dict.fromkeys(["EDGE2", "EDGE", "ODOMETRY"], _Layout(2, 1, has_known_order=False)),
 }
 _POSES = {
     **dict.fromkeys(["VERTEX_SE2", "VERTEX2", "VERTEX"], 2),
-    **dict.fromkeys(["VERTEX_SE3:QUAT", "VERTEX_SE3", "VERTEX3"], 3),
+    **dict.fromkeys(["VERTEX_SE3:QUAT", "VERTEX_SE3:EXPMAP", "VERTEX_SE3", "VERTEX3"], 3),
 }
 _NO_ROTATION = re.compile(
     r"FIX|EQUIV|BR|LANDMARK\d?|(VERTEX|PARAMS|CACHE|ROBOTLASER|RAWLASER|EDGE_PROJECT)[\w:]*"
@@ -144,10 +146,10 @@ def _scan(text: Text) -> tuple[dict[str, _Records], set[int], Counter[str]]:
                 line,
             )
     if not edges:
-        others = ", ".join(f"{count:,} {tag}" for tag, count in skipped.most_common(3))
+        others = [f"{count:,} {tag}" for tag, count in skipped.most_common(3)]
+        found = ", ".join([f"{len(poses):,} pose{'s' * (len(poses) != 1)}", *others])
         raise text.error(
-            f"There are no edges that measure a rotation, only {len(poses):,} poses"
-            f"{' and records such as ' + others if others else ''}. Give a pose graph with "
+            f"There are no edges that measure a rotation, only {found}. Give a pose graph with "
             "EDGE_SE2 or EDGE_SE3:QUAT records."
         )
     if unknown:
@@ -233,8 +235,8 @@ def _precisions(text: Text, lines: list[int], table: Array, tag: str) -> Array:
         raise text.error(f"The edges have no information matrix. {remedy}", lines[0])
     if not layout.has_known_order:
         raise text.error(
-            f"Programs differ on what the last six numbers of {tag} mean. Use unit weights, or "
-            "write the edges as EDGE_SE2.",
+            f"Programs differ on what the last {layout.information} numbers of {tag} mean. Use "
+            "unit weights, or write the edges as EDGE_SE2 or EDGE_SE3:QUAT.",
             lines[0],
         )
     block = table[

@@ -3,20 +3,20 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import replace
 
 from fermiscope._formats import _hdf5
 from fermiscope._formats._fcidump import parse_fcidump
 from fermiscope._formats._molecules import ActiveSpace
 from fermiscope._formats._namelist import has_namelist
-from fermiscope._formats._spin_order import take_modes, their_modes, with_sector
+from fermiscope._formats._spin_order import take_modes, their_modes
 from fermiscope._formats._sums import announces_sum, parse_sum
-from fermiscope._formats._text import BIT_ORDERS, PathLike, Text, decode, read_bytes
+from fermiscope._formats._text import PathLike, Text, decode, read_bytes
 from fermiscope._formats._xyz import looks_like_xyz, parse_xyz
-from fermiscope._support.checks import one_of, whole_number
+from fermiscope._support.checks import whole_number
 from fermiscope._support.errors import FermiscopeError, naming
 from fermiscope._support.limits import MAX_MODES
 from fermiscope.operators import MolecularHamiltonian, Sector
+from fermiscope.operators._conservation import in_sector
 from fermiscope.operators._operator import Operator, as_hamiltonian
 from fermiscope.operators._sector import checked_sector
 
@@ -62,7 +62,7 @@ def read_hamiltonian(
         if isinstance(source, bytes):
             hamiltonian = _hdf5.parse_hdf5(str(path), source, sector=sector)
         else:
-            hamiltonian = parse_fcidump(source, sector=sector)
+            hamiltonian = parse_fcidump(source, has_sector=sector is not None)
     elif not announces_sum(source) and looks_like_xyz(source):
         _refuse_options(path, "is a geometry", for_sums)
         hamiltonian = parse_xyz(
@@ -71,12 +71,15 @@ def read_hamiltonian(
     else:
         terms = parse_sum(source)
         _refuse_options(path, "is a sum of terms", for_geometry)
-        reverse = one_of("bit_order", bit_order or "left", BIT_ORDERS) == "qiskit"
         if spin_order == "interleaved" and terms.kind != "dense":
             terms.width += terms.width % 2
-        hamiltonian = terms.build(n_modes=n_modes, reverse=reverse)
+        hamiltonian = terms.build(n_modes=n_modes, bit_order=bit_order)
     with naming(path):
-        return _arranged(as_hamiltonian(hamiltonian, n_modes=n_modes), sector, spin_order)
+        hamiltonian = as_hamiltonian(hamiltonian, n_modes=n_modes)
+        if not isinstance(hamiltonian, MolecularHamiltonian):
+            modes = their_modes(hamiltonian.n_modes, spin_order or "blocked")
+            hamiltonian = take_modes(hamiltonian, modes)
+        return in_sector(hamiltonian, sector)
 
 
 def _load(path: PathLike) -> bytes | Text:
@@ -89,11 +92,3 @@ def _refuse_options(path: PathLike, kind: str, *groups: Mapping[str, object]) ->
         name for options in groups for name, value in options.items() if value is not None
     ]:
         raise FermiscopeError(f"{path}: This file {kind}, so it takes no {given[0]}. Leave it out.")
-
-
-def _arranged(hamiltonian: Operator, sector: Sector | None, spin_order: str | None) -> Operator:
-    if isinstance(hamiltonian, MolecularHamiltonian):
-        is_set = sector in (None, hamiltonian.sector)
-        return hamiltonian if is_set else replace(hamiltonian, sector=sector)
-    hamiltonian = take_modes(hamiltonian, their_modes(hamiltonian.n_modes, spin_order or "blocked"))
-    return hamiltonian if sector is None else with_sector(hamiltonian, sector)

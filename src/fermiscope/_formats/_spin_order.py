@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
 from typing import TypeVar, cast
 
 import numpy as np
 
-from fermiscope._support.bits import pack_words, unpack_words, words_from_indices
+from fermiscope._support.bits import words_from_indices
 from fermiscope._support.checks import Array, one_of
 from fermiscope._support.errors import FermiscopeError
 from fermiscope.operators import MajoranaSum, MolecularHamiltonian, PauliSum, Sector
@@ -59,36 +58,6 @@ def take_state_modes(amplitudes: Array, modes: Array) -> Array:
         both_occupied[p] = both_occupied[q] = 1
         tensor[tuple(both_occupied)] *= -1
     return tensor.T.ravel()
-
-
-def with_sector(operator: MajoranaSum | PauliSum, sector: Sector) -> MajoranaSum | PauliSum:
-    """A file of terms does not say how its modes are ordered, so test that the sector fits."""
-    pauli, n = operator.to_pauli(), operator.n_modes
-    if all(_conserves(pauli, np.array(modes)) for modes, _ in sector.blocks(n)):
-        return replace(operator, sector=sector)
-    if not _conserves(pauli, np.arange(n)):
-        remedy = "It may not be in the Jordan-Wigner encoding. Leave the electrons out."
-    elif _conserves(pauli, np.arange(0, n, 2)):
-        remedy = (
-            "Its spins seem to be interleaved. To renumber the modes with spin up first, give "
-            '--spin-order interleaved (in Python, spin_order="interleaved").'
-        )
-    else:
-        remedy = f"It conserves only their sum: use Sector(particles={sector.particles})."
-    raise FermiscopeError(f"The Hamiltonian does not conserve the electrons ({sector}). {remedy}")
-
-
-def _conserves(operator: PauliSum, modes: Array) -> bool:
-    """Whether it commutes with Σ Z over `modes`, which turns X into Y and Y into −X."""
-    x, z = (unpack_words(words, operator.n_modes) for words in (operator.x, operator.z))
-    term, place = np.nonzero(x[:, modes])
-    turned = operator.z[term] ^ words_from_indices(modes[place, None], operator.n_modes)
-    values = operator.coefficients[term] * np.where(z[term, modes[place]], -1, 1)
-    commutator = PauliSum(operator.n_modes, np.hstack([pack_words(x)[term], turned]), values)
-    # Files round their coefficients, and drop the smallest terms.
-    return bool(
-        np.abs(commutator.coefficients).max(initial=0) <= 1e-3 * np.abs(values).max(initial=0)
-    )
 
 
 def from_spin_orbitals(

@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 
 from fermiscope._formats._json import load_json, looks_like_json
+from fermiscope._formats._printed import plain_line, printed_as_json
 from fermiscope._formats._sums_json import read_json_terms
 from fermiscope._formats._tables import Table, find_table
 from fermiscope._formats._terms import FACTOR, MAX_TERMS, PARTS, REAL, ROLES, Terms, too_many_terms
@@ -16,6 +17,11 @@ _WORD = rf"(?:\[[^\[\]]*+\]|\(?{_SPARSE}\)?|I\(\)|[IXYZ_]++(?: [IXYZ](?!\w))*+)(
 _LABEL_FIRST = re.compile(
     rf"(?P<label>{_WORD})[\s,;:=]++(?P<real>{_NUMBER})(?:[\s,;]++(?P<imaginary>[+-]?{REAL}))?"
 )
+_LABEL_LAST = re.compile(
+    rf"(?P<real>[+-]?{REAL})[\s,;]++(?P<imaginary>[+-]?0(?:\.0*+)?(?:E[+-]?0+)?)[\s,;]++"
+    rf"(?P<label>{_WORD})"
+)
+_NUMBERED_ROW = re.compile(rf"[0-9]++[\s,;]++{_WORD}[\s,;]++{_NUMBER}")
 _SUMMAND = re.compile(
     rf"\s*+(?P<sign>[+-]?)\s*+(?:(?P<real>{_NUMBER})(?![0-9.])[\s,;*]*+)?(?P<label>{_WORD})?\s*+"
 )
@@ -31,7 +37,9 @@ def parse_sum(text: Text) -> Terms:
     terms = Terms(text)
     if text.content.count("\n") > 2 * MAX_TERMS + 1000:
         raise too_many_terms(text)
-    if looks_like_json(text):
+    if printed := printed_as_json(text):
+        read_json_terms(terms, load_json(printed))
+    elif looks_like_json(text):
         read_json_terms(terms, load_json(text))
     elif table := _table(text):
         _read_table(terms, table)
@@ -67,13 +75,24 @@ def _read_lines(terms: Terms) -> None:
     text = terms.text
     decimal_comma: bool | None = None
     label: tuple[int, str] | None = None  # One that waits for its coefficient on the next line.
-    number, line = 0, ""
+    number, line, is_open = 0, "", False
     for number, original in text.lines():
         line = re.sub("['\"]", "", original.upper()).strip(",; \t")
         if decimal_comma is None:
-            if _is_title(original):
+            if line in ("BOSONOPERATOR:", "QUADOPERATOR:"):
+                raise text.error("This is an operator on bosons. Give qubits or fermions.", number)
+            if line == "(":  # PennyLane prints a long sum in brackets.
+                is_open = True
+                continue
+            if _is_title(plain_line(original)):
+                if re.search("[0-9]", line):
+                    terms.note_constant(original, number)
                 continue
             decimal_comma = _has_decimal_commas(text, text.content.find(original))
+        if is_open and line == ")":
+            is_open = False
+            continue
+        line = plain_line(line, pairs=not decimal_comma)
         if decimal_comma and not re.search("[IXYZ][0-9]*,", line):
             line = re.sub(r"(?<=[0-9]),(?=[0-9])", ".", line)
         if label is not None:
@@ -83,15 +102,24 @@ def _read_lines(terms: Terms) -> None:
             label = None
         elif _ONE_WORD.fullmatch(line):
             label = number, line
-        elif (match := _LABEL_FIRST.fullmatch(line)) is not None:
+        elif match := _LABEL_FIRST.fullmatch(line) or _LABEL_LAST.fullmatch(line):
             real, imaginary = (terms.coefficient(match[part] or "0", number) for part in PARTS)
             terms.add(_unwrapped(match["label"]), real + 1j * imaginary, number)
+        elif _NUMBERED_ROW.fullmatch(line):
+            raise text.error(
+                f"In {quoted(original)}, the first number may count the rows or be the "
+                "coefficient. Add a header that names the columns, such as: row pauli coefficient",
+                number,
+            )
         else:
             _read_summands(terms, line.removesuffix("+").rstrip(), original, number)
     if label is not None:
         raise text.error(f"The term {quoted(label[1])} has no coefficient. Add one.", label[0])
-    if line.endswith("+"):
-        raise text.error("The sum ends in +, so the file is cut short. Write it again.", number)
+    if is_open or line.endswith("+"):
+        ending = "with an open bracket" if is_open else "in +"
+        raise text.error(
+            f"The sum ends {ending}, so the file is cut short. Write it again.", number
+        )
 
 
 def _read_summands(terms: Terms, line: str, original: str, number: int) -> None:

@@ -5,10 +5,10 @@ from __future__ import annotations
 import re
 from typing import Any
 
+from fermiscope._formats._printed import label_of_tuple
 from fermiscope._formats._tables import match_roles, plain_name
 from fermiscope._formats._terms import PARTS, ROLES, Terms
 from fermiscope._formats._text import quoted
-from fermiscope._support.errors import warn
 from fermiscope._support.limits import MAX_MODES
 
 
@@ -46,11 +46,10 @@ def _read_json_notes(terms: Terms, notes: dict[str, Any]) -> None:
                     f"{key} must be from {terms.width} to {MAX_MODES:,}, but it is {quoted(value)}."
                 )
             terms.width = value
-        elif value and re.search("const|offset|shift|nuc|core", name):
-            warn(
-                f"{terms.text.name}: {quoted(key)} is not added to the Hamiltonian. If it belongs "
-                "there, write it as a term of the identity."
-            )
+        elif re.search("endian|(bit|qubit)order", name):
+            terms.stated_order = value
+        elif value:
+            terms.note_constant(key, None)
 
 
 def _json_parts(terms: Terms, value: dict[str, Any]) -> dict[str, Any]:
@@ -76,11 +75,26 @@ def _json_term(terms: Terms, item: Any) -> tuple[str, complex]:
         # Qiskit's sparse lists have the qubits in the middle.
         rest = ("qubits", "real") if isinstance(item[1], list) else PARTS
         parts = dict(zip(("label", *rest), item, strict=True))
-    label, qubits = parts.get("label"), parts.get("qubits")
+    label, qubits = _json_label(parts.get("label")), parts.get("qubits")
     if not isinstance(label, str) or "real" not in parts or not isinstance(qubits, list | None):
         raise _not_a_term(terms, item)
     real, imaginary = (_json_number(terms, parts.get(part, 0), label) for part in PARTS)
     return label if qubits is None else terms.placed(label, qubits, None), real + 1j * imaginary
+
+
+def _json_label(label: Any) -> Any:
+    """ "X0 Z2" for [[0, "X"], [2, "Z"]], for such pairs as records, or as Python prints them."""
+    if isinstance(label, str):
+        return label_of_tuple(label)
+    if not isinstance(label, list):
+        return label
+    factors = []
+    for factor in label:
+        pair = list(factor.values()) if isinstance(factor, dict) else factor
+        if not isinstance(pair, list) or {type(part) for part in pair} != {int, str} or pair[2:]:
+            return label
+        factors.append("{}{}".format(*sorted(pair, key=lambda part: type(part) is int)))
+    return " ".join(factors)
 
 
 def _json_number(terms: Terms, value: Any, label: str) -> complex:

@@ -3,24 +3,30 @@
 from __future__ import annotations
 
 import re
+from collections import Counter
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
-from fermiscope._formats._text import MAX_LINE_LENGTH, Text, parse_number, quoted
-from fermiscope._support.errors import FermiscopeError, naming
+from fermiscope._formats._text import BIT_ORDERS, MAX_LINE_LENGTH, Text, parse_number, quoted
+from fermiscope._support.checks import one_of
+from fermiscope._support.errors import FermiscopeError, naming, warn
 from fermiscope._support.limits import MAX_MODES
 from fermiscope.operators import MajoranaSum, PauliSum
 
 MAX_TERMS = 5_000_000
 MAX_LADDER_FACTORS = 12
 LARGEST_COEFFICIENT = 1e100
+_ROUNDING = 1e-7
 
-_LABELS = "pauli paulistring pauliword paulilabel pauliterm label string word term operator op"
+_LABELS = (
+    "pauli paulistring pauliword paulilabel pauliterm pauliop label string word term operator op "
+    "hamiltonian qubithamiltonian qubitoperator qubitop"
+)
 _REALS = "coefficient coeff coef weight value real re realpart coeffreal coefficientreal"
 ROLES = {
-    "label": {name + plural for name in _LABELS.split() for plural in ("", "s")} | {"hamiltonian"},
+    "label": {name + plural for name in _LABELS.split() for plural in ("", "s")},
     "real": {name + plural for name in _REALS.split() for plural in ("", "s")},
     "imaginary": {"imag", "im", "imaginary", "imaginarypart", "coeffimag", "coefficientimag"},
     "qubits": {"qubits", "wires", "indices", "sites"},
@@ -48,6 +54,8 @@ class Terms:
     """The fewest modes that hold the terms so far."""
     blank_lines: list[int | None] = field(default_factory=list)
     """An empty label is the identity only once, and only among labels that leave out each I."""
+    stated_order: object = None
+    """What the file says of the end of a word that is qubit 0."""
 
     def coefficient(self, word: str, line: int | None) -> complex:
         """From 0.5, 5D-1 or (0.5+0j)."""
@@ -136,8 +144,51 @@ class Terms:
             )
         return "sparse", " ".join(f"{letter}{qubit}" for letter, qubit in factors), 1 + max(qubits)
 
-    def build(self, *, n_modes: int | None, reverse: bool) -> PauliSum | MajoranaSum:
-        """With `reverse`, a word such as "XIZ" has qubit 0 on its right."""
+    def note_constant(self, name: str, line: int | None) -> None:
+        """A title or a key beside the terms may name an energy that the user means to be added."""
+        if re.search("(?i)const|offset|shift|nuc|core", name):
+            place = self.text.error(f"{quoted(name)} is not added to the Hamiltonian.", line)
+            warn(f"{place} If it belongs there, write it as a term of the identity.")
+
+    def _is_reversed(self, bit_order: str | None) -> bool:
+        """Whether a word such as "XIZ" has qubit 0 on its right."""
+        stated = self.stated_order if self.kind == "dense" else None
+        if stated in BIT_ORDERS and bit_order not in (None, stated):
+            raise self.text.error(
+                f"The words are in the bit order {stated}, but {bit_order} was given. Leave it out."
+            )
+        if bit_order is None and stated not in (None, *BIT_ORDERS):
+            raise self.text.error(
+                f"The file calls its order of qubits {quoted(stated)}. Give --bit-order qiskit if "
+                "qubit 0 is on the right of a word, or --bit-order left (in Python, bit_order=)."
+            )
+        return one_of("bit_order", bit_order or stated or "left", BIT_ORDERS) == "qiskit"
+
+    def build(self, *, n_modes: int | None, bit_order: str | None) -> PauliSum | MajoranaSum:
+        total = self._sum(n_modes, self._is_reversed(bit_order))
+        values = total.coefficients
+        # The two halves of a conjugate pair were rounded apart.
+        if np.abs(values.imag).max(initial=0) <= _ROUNDING * np.abs(values).max(initial=0):
+            return type(total)(total.n_modes, total.masks, values.real)
+        if isinstance(total, MajoranaSum):
+            raise self.text.error(
+                f"A Hamiltonian must be Hermitian, but the term [{self._unpaired(total)}] is not "
+                "matched by its conjugate. Add the missing conjugate terms."
+            )
+        return total
+
+    def _unpaired(self, total: MajoranaSum) -> str:
+        """The label that most resembles the monomial with the largest imaginary part."""
+        indices = total.indices()[np.abs(total.coefficients.imag).argmax()]
+        wanted = Counter((indices[indices >= 0] // 2).tolist())
+
+        def distance(label: str) -> int:
+            modes = Counter(map(int, label.replace("^", "").split()))
+            return (wanted - modes).total() * MAX_LADDER_FACTORS + (modes - wanted).total()
+
+        return min(self.labels, key=distance)
+
+    def _sum(self, n_modes: int | None, reverse: bool) -> PauliSum | MajoranaSum:
         if not self.labels:
             raise self.text.error("The file holds no terms. Check that it was written in full.")
         n_modes = self.width if self.kind == "dense" else max(self.width, n_modes or 1)

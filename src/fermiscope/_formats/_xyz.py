@@ -5,6 +5,7 @@ from __future__ import annotations
 import itertools
 import re
 import warnings
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -18,7 +19,7 @@ from fermiscope._formats._molecules import (
 )
 from fermiscope._formats._text import Text, parse_number, quoted
 from fermiscope._support.checks import whole_number
-from fermiscope._support.errors import FermiscopeError, naming
+from fermiscope._support.errors import FermiscopeError, naming, warn
 from fermiscope._support.limits import MAX_MODES
 from fermiscope._support.optional import require
 from fermiscope.operators import MolecularHamiltonian, Sector
@@ -44,7 +45,8 @@ def parse_xyz(
     active_space: ActiveSpace | None,
 ) -> MolecularHamiltonian:
     """The Hamiltonian in Hartree-Fock orbitals. `spin` is the number of unpaired electrons."""
-    atoms = _atoms(text)
+    atoms, title = _atoms(text)
+    charge, spin = _from_title(text, title, charge, spin)
     if not isinstance(basis, str):
         raise text.error(
             'A geometry needs a basis set, such as --basis sto-3g (in Python, basis="sto-3g").'
@@ -69,7 +71,7 @@ def parse_xyz(
 
 
 def _words(line: str) -> list[str]:
-    line = line.replace('"', " ")
+    line = line.replace('"', " ").replace("*^", "e")  # Mathematica's exponent, as in QM9.
     if "." not in line and len(re.split(r"[\s;]+", line.strip("; \t"))) >= 4 and ", " not in line:
         line = line.replace(",", ".")
     return re.sub("[,;]", " ", line).split()
@@ -81,17 +83,29 @@ def _is_atom(line: str) -> bool:
     return bool(has_element) and all(parse_number(word) is not None for word in words[1:4])
 
 
-def _atoms(text: Text) -> list[Atom]:
-    lines = list(itertools.islice(text.lines(), MAX_ATOMS + 10))
+def _atom_lines(text: Text) -> Iterator[tuple[int, str]]:
+    """PySCF parts the atoms of one line with semicolons."""
+    for number, line in text.lines():
+        parts = line.strip("; ").split(";")
+        for part in parts if all(map(_is_atom, parts[:2])) else [line]:
+            yield number, part
+
+
+def _atoms(text: Text) -> tuple[list[Atom], str]:
+    """The atoms, and the title."""
+    lines, title = list(itertools.islice(_atom_lines(text), MAX_ATOMS + 10)), ""
     first = next(row for row, (_, line) in enumerate(lines) if _is_atom(line))
     counts = [row for row in range(first) if re.fullmatch("[0-9]{1,9}[,;\\s]*", lines[row][1])]
     if counts:
         place, line = lines[counts[0]]
         count, rest = int(_words(line.rstrip(",;"))[0]), lines[counts[0] + 1 :]
         has_title = rest[0][0] == place + 1 or not _is_atom(rest[0][1])
-        lines = (
-            rest[1:] if has_title and not (len(rest) == count and _is_atom(rest[0][1])) else rest
-        )
+        lines = rest
+        if has_title and not (len(rest) == count and _is_atom(rest[0][1])):
+            (_, title), *lines = rest
+        # Data sets list properties below the atoms.
+        if count and not any(_is_atom(line) for _, line in lines[count:]):
+            lines = lines[:count]
         if len(lines) != count <= MAX_ATOMS:
             raise text.error(
                 f"The file announces {count} atoms, but {len(lines)} lines follow the title. "
@@ -107,17 +121,61 @@ def _atoms(text: Text) -> list[Atom]:
     if len(lines) > MAX_ATOMS:
         raise text.error(f"There are more atoms than the limit of {MAX_ATOMS}. Use fewer.")
     atoms = [_atom(text, number, line) for number, line in lines]
+    _require_position_first(text, lines, atoms)
     positions = np.array([position for _, position in atoms])
     close = np.argwhere(np.tril(np.linalg.norm(positions[:, None] - positions, axis=2) < 0.05, -1))
     if len(close):
         later, earlier = (lines[row][0] for row in close[0])
         raise text.error(f"This atom lies on the one of line {earlier}. Move or remove it.", later)
-    return atoms
+    return atoms, title
+
+
+def _require_position_first(text: Text, lines: list[tuple[int, str]], atoms: list[Atom]) -> None:
+    """GAMESS puts the nuclear charge before the coordinates, and some programs a running number."""
+    if all(len(_words(line)) == 5 for _, line in lines):
+        symbols, firsts = _symbols(), [position[0] for _, position in atoms]
+        if firsts in ([symbols.index(s) for s, _ in atoms], list(range(1, len(atoms) + 1))):
+            raise text.error(
+                "Each atom has four numbers, and the first seems to be no coordinate. Keep the "
+                "element and x, y and z alone.",
+                lines[0][0],
+            )
+
+
+def _from_title(
+    text: Text, title: str, charge: int | None, spin: int | None
+) -> tuple[int | None, int | None]:
+    """The charge and spin that were given, or else those that the title names."""
+    if re.search(r"(?i)\bbohrs?\b", title) and not re.search("(?i)ngstr", title):
+        warn(
+            f"{text.name}: The title speaks of bohr, but coordinates are read in ångström. If they "
+            "are in bohr, multiply them by 0.529177210903."
+        )
+    if charge is None and re.fullmatch(r"(?!0\s+1$)[+-]?[0-9]\s+[1-9]", title):
+        theirs, multiplicity = map(int, title.split())
+        if spin is None or theirs:
+            raise text.error(
+                f"The title {quoted(title)} may be a charge and a multiplicity. If so, give "
+                f"--charge {theirs} --spin {multiplicity - 1}, and otherwise --charge 0 (in "
+                "Python, charge= and spin=)."
+            )
+
+    def named(key: str) -> int | None:
+        match = re.search(rf"(?i)\b(?:{key})\s*[=:]\s*([+-]?[0-9]{{1,3}})(?:\.0*)?(?![\w.])", title)
+        return int(match[1]) if match else None
+
+    stated = named("(?:total_)?charge|chrg")
+    if spin is None and charge in (None, stated or 0) and (found := named("mult(?:iplicity)?")):
+        spin = found - 1
+    return stated if charge is None else charge, spin
+
+
+def _symbols() -> list[str]:
+    return require("pyscf.data.elements", purpose="An XYZ geometry").ELEMENTS
 
 
 def _atom(text: Text, number: int, line: str) -> Atom:
-    symbols = require("pyscf.data.elements", purpose="An XYZ geometry").ELEMENTS
-    words = _words(line)
+    symbols, words = _symbols(), _words(line)
     if len(words) < 4:
         raise text.error(
             f"Expected an element and three coordinates, but found {quoted(line)}. Complete it.",

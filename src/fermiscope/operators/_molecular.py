@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from fermiscope._support.bits import words_from_indices
-from fermiscope._support.checks import Array, finite_array, set_fields
+from fermiscope._support.checks import Array, finite_array, read_only, set_fields
 from fermiscope._support.errors import FermiscopeError
 from fermiscope._support.limits import require_memory
 from fermiscope.operators._algebra import POWERS_OF_I, add_by_label
@@ -60,6 +60,18 @@ class MolecularHamiltonian:
         constant = float(finite_array("constant", self.constant, float))
         set_fields(self, one_body=one, two_body=two, constant=constant)
         checked_sector(self.sector, self.n_modes)
+
+    @classmethod
+    def _of_symmetric(
+        cls, one: Array, two: Array, constant: float, sector: Sector | None, spin_orbitals: bool
+    ) -> MolecularHamiltonian:
+        """For new finite tensors that were filled by symmetry: checks would double the time."""
+        made = object.__new__(cls)
+        two = finite_array("two_body", two) if np.iscomplexobj(two) else read_only(two)
+        set_fields(made, one_body=finite_array("one_body", one), two_body=two, constant=constant)
+        set_fields(made, spin_orbitals=spin_orbitals)
+        set_fields(made, sector=checked_sector(sector, made.n_modes))
+        return made
 
     @property
     def n_modes(self) -> int:
