@@ -116,3 +116,9 @@ PAIR = [(0, 1)], [np.eye(3)]
 def test_bad_input_is_refused(call, message):
     with pytest.raises(fs.FermiscopeError, match=message):
         call()
+
+
+def test_scipy_rotations_stand_for_matrices():
+    truth = Rotation.random(3, 1)
+    problem = sync.synchronization([(0, 1), (1, 2)], truth[:2] * truth[1:].inv())
+    assert sync.certify(problem, truth).cost < 1e-20

@@ -83,3 +83,16 @@ def test_shots_that_do_not_determine_the_answer_are_refused():
         relaxation_of(m=3).round(data)
     with pytest.raises(fs.FermiscopeError, match="needs a shot"):
         relaxation.plan(shots=10)
+
+
+@pytest.mark.parametrize("n", [2, 3, 4])
+def test_the_energy_of_a_plan_of_circuits_has_an_error_bar(n, rng):
+    edges = [(0, 1), (2, 1), (0, 1), (2, 2), (0, 2)]
+    relaxation = sync.Relaxation(sync.Problem(edges, rng.normal(size=(5, n, n))))
+    state = relaxation.top_state()
+    data = fs.simulate(relaxation.plan(shots=60_000), state, seed=1)
+    result = fs.estimate(data)
+    energy = result.expectation(relaxation.hamiltonian())
+    assert abs(energy.value - relaxation.energy(state)) < 4 * energy.stderr < 0.05 * energy.value
+    assert energy.value == pytest.approx(relaxation.energy(data), abs=1e-3)
+    assert relaxation.round(result).cost == relaxation.round(data).cost

@@ -51,9 +51,14 @@ def row_products(left: Array, right: Array) -> Array:
     return left @ right.mT.copy()
 
 
+def as_matrices(name: str, value: ArrayLike) -> Array:
+    """Real numbers, which may come as SciPy's Rotation."""
+    return finite_array(name, value.as_matrix() if hasattr(value, "as_matrix") else value, float)
+
+
 def checked_elements(name: str, value: ArrayLike, group: str) -> Array:
     """Group elements (..., n, n), with the error of having been printed and read removed."""
-    matrices = finite_array(name, value, float)
+    matrices = as_matrices(name, value)
     if matrices.ndim < 2 or matrices.shape[-1] != matrices.shape[-2] or matrices.size == 0:
         raise FermiscopeError(f"{name} must be square, but the shape is {matrices.shape}.")
     n = checked_dimension(matrices.shape[-1], group)

@@ -27,6 +27,8 @@ def moments(encoding: Encoding, source: Any, rounding: str) -> Array:
             f"The relaxation has {encoding.n_qubits} qubits, but these shots are of "
             f"{source.plan.n_modes}. Take them with this relaxation's plan."
         )
+    if isinstance(source, Result) and source.plan.score and is_own_plan(encoding, source.plan):
+        source = source._estimator.data  # Such a Result knows the energy alone, unmitigated.
     if isinstance(source, StateVector):
         means = _exact_means(encoding, source.amplitudes, rounding)
     elif isinstance(source, Shots) and is_own_plan(encoding, source.plan):

@@ -12,7 +12,13 @@ from numpy.typing import ArrayLike
 
 from fermiscope._support.checks import Array, finite_array, read_only, set_fields
 from fermiscope._support.errors import FermiscopeError
-from fermiscope.sync._groups import checked_dimension, checked_elements, inner, row_products
+from fermiscope.sync._groups import (
+    as_matrices,
+    checked_dimension,
+    checked_elements,
+    inner,
+    row_products,
+)
 
 _LARGEST_ENTRY = 1e150
 
@@ -184,7 +190,7 @@ def as_problem(value: object) -> Problem:
 
 
 def checked_matrices(name: str, value: ArrayLike) -> Array:
-    matrices = finite_array(name, value, float)
+    matrices = as_matrices(name, value)
     if matrices.ndim == 1:
         matrices = matrices.reshape(-1, 1, 1)
     if matrices.ndim != 3 or matrices.shape[1] != matrices.shape[2]:

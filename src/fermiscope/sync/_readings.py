@@ -8,7 +8,7 @@ from functools import cache
 
 import numpy as np
 
-from fermiscope._support.bits import unpack_words
+from fermiscope._support.bits import unpack_words, words_from_indices
 from fermiscope._support.checks import Array
 from fermiscope._support.errors import FermiscopeError
 from fermiscope._support.limits import require_memory
@@ -18,11 +18,13 @@ from fermiscope.plans._gate_lists import GateLists
 from fermiscope.plans._pauli_bases import PauliBases
 from fermiscope.plans._permutations import Permutations
 from fermiscope.plans._plan import Plan
+from fermiscope.plans._score import Score
 from fermiscope.plans._settings import Settings
 from fermiscope.plans._shares import checked_settings, checked_shots, equal_shares
 from fermiscope.plans._shots import Shots
 from fermiscope.sync._circuits import element_circuit
 from fermiscope.sync._encoding import Encoding
+from fermiscope.sync._problem import Problem
 
 ROUNDINGS = ("gram", "vertex")
 METHODS = {f"sync-{rounding}": rounding for rounding in ROUNDINGS}
@@ -76,7 +78,9 @@ def _design(n_nodes: int, n_readings: int, rounding: str) -> Array:
     return np.vstack([alike, unequal[:, digits].reshape(-1, n_nodes)])
 
 
-def plan_readings(encoding: Encoding, rounding: str, shots: int, local: bool) -> Plan:
+def plan_readings(
+    problem: Problem, encoding: Encoding, rounding: str, shots: int, local: bool
+) -> Plan:
     m, shots = encoding.n_nodes, checked_shots(shots)
     choices = _readings(encoding.dimension, encoding.group, local).choices
     size = len(choices) ** 2 * m.bit_length() if rounding == "gram" else len(choices)
@@ -87,8 +91,32 @@ def plan_readings(encoding: Encoding, rounding: str, shots: int, local: bool) ->
         settings: Settings = PauliBases(choices[design].reshape(len(design), -1))
     else:
         settings = (_circuits if encoding.group == "SO" else _permutations)(choices, design)
-    details = _details(encoding)
-    return Plan(f"sync-{rounding}", encoding.n_qubits, settings, shares, details=details)
+    # `estimate` finds any term in the other kinds of setting, but cannot look into a circuit.
+    is_scored = rounding == "gram" and isinstance(settings, GateLists)
+    score = _score(problem, encoding, design) if is_scored else None
+    method, details = f"sync-{rounding}", _details(encoding)
+    return Plan(method, encoding.n_qubits, settings, shares, score=score, details=details)
+
+
+def _score(problem: Problem, encoding: Encoding, design: Array) -> Score:
+    """Each term of H is shared equally by the settings that read it."""
+    n, width = encoding.dimension, encoding.width
+    readings = _readings(n, encoding.group, False)
+    is_edge = problem.ends[:, 0] != problem.ends[:, 1]
+    ends, matrices = problem.ends[is_edge], problem.matrices[is_edge]
+    size = len(design) * len(ends) * n
+    require_memory(size * (200 + encoding.n_qubits // 2), "This plan", "Use fewer nodes.")
+    setting, edge, k = np.indices((len(design), len(ends), n)).reshape(3, -1)
+    ways, k = design[setting[:, None], ends[edge]], k[:, None]
+    rows = np.abs(readings.signs).argmax(axis=1)[ways, k]
+    pairs = (edge * n + ways[:, 0]) * n + ways[:, 1]
+    weights = matrices[edge, rows[:, 0], rows[:, 1]] * readings.signs[ways, rows, k].prod(axis=1)
+    qubits = width * ends[edge][..., None] + np.arange(width)
+    qubits = np.where(readings.masks[rows, k], qubits, -1).reshape(size, 2 * width)
+    target = encoding.whole(encoding.couplings(problem.ends, problem.matrices)).to_majorana()
+    masks = words_from_indices(qubits, encoding.n_qubits)
+    weights = weights * n / np.bincount(pairs)[pairs]
+    return Score(target, target.constant.real, setting, masks, weights)
 
 
 def _permutations(turns: Array, design: Array) -> Permutations:

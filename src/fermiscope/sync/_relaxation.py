@@ -93,7 +93,7 @@ class Relaxation:
         "vertex" has r settings, and "gram" has r + r(r − 1)⌈log₂ nodes⌉.
         """
         one_of("rounding", rounding, ROUNDINGS)
-        return plan_readings(self._encoding, rounding, shots, bool(local))
+        return plan_readings(self.problem, self._encoding, rounding, shots, bool(local))
 
     def gram(self, source: object) -> Array:
         """The matrix whose block (u, v) is Σ_k ⟨P_ik⁽ᵘ⁾ P_jk⁽ᵛ⁾⟩ / n, or I where u = v."""
