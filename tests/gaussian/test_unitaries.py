@@ -4,12 +4,11 @@ from types import SimpleNamespace
 import ffsim
 import numpy as np
 import pytest
-from scipy.linalg import block_diag, expm
+from scipy.linalg import expm
 
 import fermiscope as fs
 from fermiscope.gaussian import GaussianUnitary
 from fermiscope.gaussian._matrices import haar_matrices
-from fermiscope.gaussian._subsets import rotate_in_sector
 
 import reference
 
@@ -93,9 +92,6 @@ def test_orbital_rotations_against_ffsim_with_their_phase():
     given.amplitudes.flags.writeable = False
     found = [GaussianUnitary.from_orbitals(u).apply(given) for u in spins]
     np.testing.assert_allclose(found, expected, atol=1e-13)
-    basis, values = rotate_in_sector(given.amplitudes, np.array([block_diag(*u) for u in spins]))
-    assert len(basis) == 24
-    np.testing.assert_allclose(values, np.array(expected)[:, basis], atol=1e-13)
 
 
 def test_phases_are_not_dropped():

@@ -56,3 +56,8 @@ def test_arguments_are_left_as_they_were(rng, writeable):
     interop.import_rdm(rdm, "openfermion", spin_order="interleaved")
     interop.export_rdm(rdm, "pyscf", spin_summed=True)
     assert all(map(np.array_equal, (vector, rdm), before)) and vector.flags.writeable == writeable
+
+
+def test_a_determinant_exports_like_a_vector():
+    state = fs.GaussianState.from_occupations([0, 1, 1, 0])
+    assert abs(fs.interop.export_state(state, "pyscf")[1, 0]) == pytest.approx(1)

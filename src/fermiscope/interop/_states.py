@@ -11,6 +11,7 @@ from fermiscope._simulate._states import as_state
 from fermiscope._support.checks import Array, finite_array, one_of, whole_number
 from fermiscope._support.errors import FermiscopeError
 from fermiscope._support.limits import MAX_MODES
+from fermiscope.gaussian import GaussianState
 from fermiscope.operators._sector import Sector, checked_sector
 
 _OVER_DETERMINANTS = ("ffsim", "pyscf")
@@ -69,8 +70,12 @@ def export_state(
     `sector` is found from the state, unless it is given.
     """
     ours = as_state(state)
+    if isinstance(ours, GaussianState):
+        ours = StateVector(ours.to_vector())
     if not isinstance(ours, StateVector):
-        raise FermiscopeError(f"Expected a StateVector, but received {type(ours).__name__}.")
+        raise FermiscopeError(
+            f"Expected a StateVector or GaussianState, but received {type(ours).__name__}."
+        )
     n, amplitudes = ours.n_modes, ours.amplitudes
     if not _is_over_determinants(library, spin_order):
         modes = np.argsort(their_modes(n, spin_order or _default_order(library)))
