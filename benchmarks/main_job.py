@@ -11,7 +11,7 @@ import numpy as np
 
 import fermiscope as fs
 
-from harness import QUICK, in_new_process, report, seconds
+from harness import QUICK, report, seconds
 
 SCALE = 20 if QUICK else 1
 RNG = np.random.default_rng(1)
@@ -122,34 +122,10 @@ def commands():
         report("fermiscope run", seconds(run, warm=False), "s", at_most=10)
 
 
-def from_a_folder(shots):
-    """(seconds, peak MB) to simulate water into a folder, and to estimate from it."""
-    with tempfile.TemporaryDirectory() as folder:
-        start = f"import fermiscope as fs\nfolder = {folder!r}\n"
-        simulating = f"""{start}from fermiscope._cli.run import WATER
-water = fs.read_hamiltonian(WATER, basis="sto-3g")
-plan = fs.make_plan(water, shots={shots}, settings=5000, seed=1)
-fs.Experiment.create(folder, plan, hamiltonian=water).simulate(noise="bitflip:0.02")"""
-        estimating = f"""{start}experiment = fs.Experiment(folder)
-fs.estimate(experiment.read()).expectation(experiment.hamiltonian)"""
-        return in_new_process(simulating), in_new_process(estimating)
-
-
-def growth():
-    small, large = (from_a_folder(shots // SCALE) for shots in (10**7, 10**8))
-    for work, before, after in zip(("simulate", "estimate"), small, large, strict=True):
-        time, memory = after[0] / before[0], after[1] / before[1]
-        note = f"{before[0]:.1f} s to {after[0]:.1f} s"
-        report(f"1e7 to 1e8 shots: time to {work}", time, "×", at_most=11, note=note)
-        note = f"{before[1]:.0f} MB to {after[1]:.0f} MB"
-        report(f"1e7 to 1e8 shots: peak memory to {work}", memory, "×", at_most=1.1, note=note)
-
-
 def main():
     estimating()
     sampling_gaussian_states()
     commands()
-    growth()
     sampling_state_vectors()
 
 

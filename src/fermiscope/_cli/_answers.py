@@ -54,7 +54,13 @@ class EstimateOptions:
         require_writable(self.report, ".html")
 
     def answer(
-        self, data: "Shots", hamiltonian: "Operator | None", *, title: str, exact: float | None
+        self,
+        data: "Shots",
+        hamiltonian: "Operator | None",
+        *,
+        title: str,
+        exact: float | None,
+        client: object,
     ) -> tuple[dict[str, Any], Rows]:
         """Write the files that were asked for, and return what to print."""
         from fermiscope._estimate._choice import estimate
@@ -64,6 +70,7 @@ class EstimateOptions:
             mitigation=self.mitigation,
             estimator=self.estimator,
             control_variates=self.control_variates,
+            client=client,
         )
         energy = raw = None
         rows: Rows = [("Mitigation", result.mitigation), ()]

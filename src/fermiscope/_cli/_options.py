@@ -2,6 +2,7 @@
 
 import json
 import re
+from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from decimal import Decimal
 from pathlib import Path
@@ -37,6 +38,25 @@ SkipDamaged = Annotated[
 ]
 NOISE_HELP = "none, bitflip:P, depolarizing:P, damping:P or readout:P01,P10."
 HAMILTONIAN_HELP = "An FCIDUMP file, an XYZ geometry, or another file of a Hamiltonian."
+
+
+@dataclass(frozen=True)
+class ClusterOptions:
+    scheduler: Annotated[
+        str | None,
+        typer.Option(metavar="ADDRESS", help="Work on the Dask cluster at this address."),
+    ] = None
+    workers: Annotated[
+        int | None,
+        typer.Option(
+            min=1, max=256, metavar="N", help="Work on a local Dask cluster of N processes."
+        ),
+    ] = None
+
+    def client(self) -> AbstractContextManager[Any]:
+        from fermiscope._support.cluster import connected
+
+        return connected(self.scheduler, self.workers)
 
 
 @dataclass(frozen=True)

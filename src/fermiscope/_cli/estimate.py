@@ -7,7 +7,7 @@ import typer
 
 from fermiscope._cli._answers import EstimateOptions, describe_shots
 from fermiscope._cli._console import note, show
-from fermiscope._cli._options import AsJson, Folder, SkipDamaged
+from fermiscope._cli._options import AsJson, ClusterOptions, Folder, SkipDamaged
 from fermiscope._cli._reading import ReadOptions
 from fermiscope._support.errors import FermiscopeError, naming
 
@@ -25,6 +25,7 @@ def estimate(
     estimating: EstimateOptions,
     skip_damaged: SkipDamaged = False,
     reading: ReadOptions,
+    cluster: ClusterOptions,
     as_json: AsJson = False,
 ) -> None:
     """Turn an experiment's shots into an energy and RDMs."""
@@ -47,8 +48,10 @@ def estimate(
     data, exact = experiment.read(skip_damaged=skip_damaged), None
     if estimating.report and operator is not None and plan.n_modes <= _EXACT_UP_TO:
         exact = ground_energy(operator, sector=plan.sector)
-    with naming(folder):
-        answers, answer_rows = estimating.answer(data, operator, title=title, exact=exact)
+    with cluster.client() as client, naming(folder):
+        answers, answer_rows = estimating.answer(
+            data, operator, title=title, exact=exact, client=client
+        )
     if operator is None and not (estimating.rdm or estimating.report):
         note("This experiment has no Hamiltonian. Give --hamiltonian, --rdm or --report.")
     record, rows = describe_shots(data)

@@ -9,9 +9,15 @@ import typer
 
 from fermiscope._cli._answers import EstimateOptions, describe_plan
 from fermiscope._cli._console import show
-from fermiscope._cli._options import HAMILTONIAN_HELP, NOISE_HELP, AsJson, PlanOptions
+from fermiscope._cli._options import (
+    HAMILTONIAN_HELP,
+    NOISE_HELP,
+    AsJson,
+    ClusterOptions,
+    PlanOptions,
+)
 from fermiscope._cli._reading import ReadOptions
-from fermiscope._support.errors import naming
+from fermiscope._support.errors import FermiscopeError, naming
 
 WATER = Path(__file__).parents[1] / "data" / "water.xyz"
 
@@ -28,6 +34,7 @@ def run(
         Path | None, typer.Option(metavar="DIR", help="Keep the experiment in this new folder.")
     ] = None,
     reading: ReadOptions,
+    cluster: ClusterOptions,
     as_json: AsJson = False,
 ) -> None:
     """Plan, simulate and estimate, all in one.
@@ -44,6 +51,8 @@ def run(
     estimating.check()
     if out is not None:
         require_unused(out)
+    elif cluster.scheduler:
+        raise FermiscopeError("With --scheduler, give --out a folder that the workers can read.")
     if hamiltonian is None:
         reading = replace(reading, basis=reading.basis or "sto-3g")
     title = f"water, {reading.basis}" if hamiltonian is None else hamiltonian.name
@@ -53,11 +62,13 @@ def run(
     plan = planning.plan(operator, default_shots=10**7, noise=channel)
     exact, state = ground_energy_and_state(operator)
     # Shots pass through a folder, so that memory does not grow with their number.
-    with tempfile.TemporaryDirectory(prefix="fermiscope-") as scratch:
+    with tempfile.TemporaryDirectory(prefix="fermiscope-") as scratch, cluster.client() as client:
         experiment = Experiment.create(out or scratch, plan, hamiltonian=operator)
-        experiment.simulate(state, noise=channel)
+        experiment.simulate(state, noise=channel, client=client)
         data = experiment.read()
-        answers, answer_rows = estimating.answer(data, operator, title=title, exact=exact)
+        answers, answer_rows = estimating.answer(
+            data, operator, title=title, exact=exact, client=client
+        )
     record, rows = describe_plan(plan)
     show(
         answers | {"exact_energy": exact, "shots": plan.shots, "noise": noise} | record,

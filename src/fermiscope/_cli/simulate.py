@@ -7,10 +7,11 @@ import typer
 
 from fermiscope._cli._answers import describe_shots
 from fermiscope._cli._console import show
-from fermiscope._cli._options import NOISE_HELP, AsJson, Folder
+from fermiscope._cli._options import NOISE_HELP, AsJson, ClusterOptions, Folder
 
 
 def simulate(
+    *,
     folder: Folder,
     noise: Annotated[str, typer.Option(metavar="MODEL", help=NOISE_HELP)] = "none",
     state: Annotated[
@@ -25,6 +26,7 @@ def simulate(
         int | None,
         typer.Option(min=0, metavar="N", help="Each new seed adds the plan's shots once more."),
     ] = None,
+    cluster: ClusterOptions,
     as_json: AsJson = False,
 ) -> None:
     """Add simulated shots to an experiment.
@@ -37,7 +39,8 @@ def simulate(
     experiment = Experiment(folder)
     before = experiment.read().shots
     given = None if state is None else read_state(state, n_modes=experiment.plan.n_modes)
-    experiment.simulate(given, noise=noise, seed=seed)
+    with cluster.client() as client:
+        experiment.simulate(given, noise=noise, seed=seed, client=client)
     record, rows = describe_shots(experiment.read())
     added = record["shots"] - before
     show(record | {"added_shots": added}, [*rows, ("Added", f"{added:,}")], as_json=as_json)

@@ -6,6 +6,7 @@ from fermiscope._estimate._diagnosis import contradiction
 from fermiscope._estimate._estimator import Options
 from fermiscope._estimate._result import Result
 from fermiscope._support.checks import one_of
+from fermiscope._support.cluster import checked_client
 from fermiscope._support.errors import FermiscopeError, warn
 from fermiscope._support.tables import load
 from fermiscope.plans._plan import Plan
@@ -37,6 +38,7 @@ def estimate(
     mitigation: str | None = None,
     estimator: str = "count-normalized",
     control_variates: bool | None = None,
+    client: object = None,
 ) -> Result:
     """Read shots. The Result answers for any observable or RDM that they determine.
 
@@ -50,6 +52,7 @@ def estimate(
             divides by their expected number, as the dissertation does, and has far more variance.
         control_variates: lower the variance with identities that the sector implies. By default
             they are used with "symmetry". Without mitigation they hold only if there is no noise.
+        client: a Dask client, whose workers then sum the shots. They must see the folder, if any.
     """
     if not isinstance(data, Shots):
         raise FermiscopeError(f"Expected Shots, but received {type(data).__name__}.")
@@ -71,7 +74,7 @@ def estimate(
     _require_device_suited(options, is_short, calibrated)
     _require_suited(plan, options)
     raw = Options(mitigation="none", estimator=estimator, control_variates=False)
-    result = _result(data, table, options, raw)
+    result = _result(data._on(checked_client(client)), table, options, raw)
     if message := contradiction(data):
         warn(message)
     return result

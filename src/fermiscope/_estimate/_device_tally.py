@@ -8,7 +8,7 @@ import numpy as np
 
 from fermiscope._estimate._device_losses import device_factors
 from fermiscope._estimate._groups import Groups
-from fermiscope._estimate._permutation_tally import MajoranaTallier, _fill_columns
+from fermiscope._estimate._permutation_tally import MajoranaTallier, fill_columns
 from fermiscope._estimate._tally import Adder, Tally
 from fermiscope._estimate._terms import Terms
 from fermiscope._support.bits import words_from_indices
@@ -143,7 +143,7 @@ def _add(
     for run in range(len(counts)):
         for done in range(0, counts[run], 4096):
             count = min(4096, counts[run] - done)
-            _fill_columns(bits, firsts[run] + done, count, unflipped, columns)
+            fill_columns(bits, firsts[run] + done, count, unflipped, columns)
             for seen in range(starts[which[run]], starts[which[run] + 1]):
                 total = count
                 for word in range((count + 63) >> 6):

@@ -7,6 +7,7 @@ import math
 import numpy as np
 
 from fermiscope._estimate._groups import Groups
+from fermiscope._estimate._pair_tally import add_pairs_of_pairs, bit_column
 from fermiscope._estimate._tally import UNMEASURABLE, Adder, Tallier
 from fermiscope._estimate._terms import EvenTerms, Terms
 from fermiscope._support.checks import Array
@@ -53,7 +54,7 @@ class PermutationTallier(MajoranaTallier):
                 even = np.flatnonzero((terms.indices >= 0).sum(axis=1) % 2 == 0)
                 slots = np.zeros(len(numbering), np.int32)  # Others go to the identity, unread.
                 slots[numbering.keys(terms.indices[even])] = even
-            work, tables = _add_what_shots_show, (numbering.binomials, numbering.offsets, slots)
+            work, tables = add_pairs_of_pairs, (numbering.binomials, numbering.offsets, slots)
             if degree > 4:
                 tree = union_tree(n, degree // 2, n)
                 work, tables = _add_unions, (byte_keys(numbering), tree, slots)  # type: ignore[assignment]
@@ -76,95 +77,12 @@ def _pair_up(order: Array, signs: Array, partner: Array, qubit: Array, flipped: 
 
 
 @kernel
-def _fill_columns(bits: Array, start: int, count: int, flipped: Array, columns: Array) -> None:
+def fill_columns(bits: Array, start: int, count: int, flipped: Array, columns: Array) -> None:
     """Bit t of columns[j] says whether the pair on qubit j gave −1 in shot start + t."""
     for word in range((count + 63) >> 6):
         first, size = start + 64 * word, min(64, count - 64 * word)
-        full = np.uint64(0xFFFFFFFFFFFFFFFF) >> np.uint64(64 - size)
         for j in range(len(flipped)):
-            column, byte, shift = np.uint64(0), j >> 3, np.uint64(j & 7)
-            for t in range(size):
-                bit = (np.uint64(bits[np.uint64(first + t), byte]) >> shift) & np.uint64(1)
-                column |= bit << np.uint64(t)
-            columns[j, word] = column ^ (full * np.uint64(flipped[j]))
-
-
-@kernel
-def _add_what_shots_show(
-    order: Array,
-    signs: Array,
-    binomials: Array,
-    offsets: Array,
-    slots: Array,
-    edges: Array,
-    members: Array,
-    settings: Array,
-    counts: Array,
-    starts: Array,
-    bits: Array,
-    first: int,
-    last: int,
-    table: Array,
-) -> None:
-    """Degrees 2 and 4. With pairs ordered by their lower ends, keys need no sort or branch."""
-    n, has_quartics = order.shape[1] // 2, len(offsets) > 3
-    partner, qubit = np.empty(2 * n, np.int64), np.empty(2 * n, np.int64)
-    flipped, columns = np.empty(n, np.int64), np.empty((n, _WORDS), np.uint64)
-    lows, highs, places = np.empty(n + 1, np.int64), np.empty(n, np.int64), np.empty(n, np.int64)
-    low2, low3, high2 = np.empty(n, np.int64), np.empty(n, np.int64), np.empty(n, np.int64)
-    high3, high4, negative = np.empty(n, np.int64), np.empty(n, np.int64), np.empty(n, np.int64)
-    size = n * (n + 1) // 2 if has_quartics else n
-    keys, sums = np.empty(size, np.int64), np.empty(size, np.int64)
-    for group in range(first, last):
-        entries = table[group].reshape(-1)
-        for member in range(edges[group], edges[group + 1]):
-            run = members[member]
-            _pair_up(order[settings[run]], signs[settings[run]], partner, qubit, flipped)
-            found = 0
-            for index in range(2 * n):
-                lows[found] = index
-                found += partner[index] > index
-            for i in range(n):
-                a, b = lows[i], partner[lows[i]]
-                highs[i], places[i] = b, qubit[a]
-                keys[i] = offsets[1] + a + binomials[2, b]
-                if has_quartics:
-                    low2[i], low3[i] = binomials[2, a], binomials[3, a]
-                    high2[i], high3[i], high4[i] = binomials[2, b], binomials[3, b], binomials[4, b]
-            for done in range(0, counts[run], 64 * _WORDS):
-                count = min(64 * _WORDS, counts[run] - done)
-                words, row = (count + 63) >> 6, starts[run] + done
-                if count > 1:
-                    _fill_columns(bits, row, count, flipped, columns)
-                for i in range(n):
-                    j, ones = places[i], 0
-                    if count == 1:
-                        ones = ((bits[row, j >> 3] >> (j & 7)) & 1) ^ flipped[j]
-                    else:
-                        for word in range(words):
-                            ones += popcount(columns[j, word])
-                    negative[i], sums[i] = ones, count - 2 * ones
-                at = np.uint64(n)
-                for i in range(n - 1 if has_quartics else 0):
-                    base, b = offsets[2] + lows[i], highs[i]
-                    b2, b3, b4, own = high2[i], high3[i], high4[i], negative[i]
-                    for k in range(np.uint64(i + 1), np.uint64(n)):
-                        middle = min(max(b3, low3[k]), high3[k])
-                        keys[at] = base + min(b2, low2[k]) + middle + max(b4, high4[k])
-                        total = count - 2 * (own ^ negative[k])
-                        if count > 1:
-                            total = count
-                            for word in range(words):
-                                both = columns[places[i], word] ^ columns[places[k], word]
-                                total -= 2 * popcount(both)
-                        is_crossed = (lows[k] < b) & (b < highs[k])
-                        sums[at] = -total if is_crossed else total
-                        at += np.uint64(1)
-                for i in range(size):
-                    key = np.uint64(keys[i])
-                    place = np.uint64(2) * (np.uint64(slots[key]) if len(slots) else key)
-                    entries[place] += sums[i]
-                    entries[place + np.uint64(1)] += count
+            columns[j, word] = bit_column(bits, first, size, j, np.uint64(flipped[j]))
 
 
 @kernel
@@ -219,7 +137,7 @@ def _add_unions(
             ones[:] = 0
             for done in range(0, counts[run], 64 * _WORDS):
                 count = min(64 * _WORDS, counts[run] - done)
-                _fill_columns(bits, starts[run] + done, count, flipped, columns)
+                fill_columns(bits, starts[run] + done, count, flipped, columns)
                 for word in range((count + 63) >> 6):
                     unused = np.uint64(max(0, 64 * word + 64 - count))
                     full = np.uint64(0xFFFFFFFFFFFFFFFF) >> unused
@@ -265,7 +183,7 @@ def _add_term_by_term(
             _pair_up(order[settings[run]], signs[settings[run]], partner, qubit, flipped)
             for done in range(0, counts[run], 64 * _WORDS):
                 count = min(64 * _WORDS, counts[run] - done)
-                _fill_columns(bits, starts[run] + done, count, flipped, columns)
+                fill_columns(bits, starts[run] + done, count, flipped, columns)
                 for term in range(len(indices)):
                     n_open, n_pairs, crossings = 0, 0, 0
                     for i in range(width):

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
-from functools import cached_property
+from collections.abc import Iterable, Sequence
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -14,12 +14,11 @@ from fermiscope._estimate._score_tally import N_PARTS, Sums, outcomes, part_ends
 from fermiscope._estimate._uncertain import Estimate, Linearized
 from fermiscope._support.checks import Array
 from fermiscope._support.errors import FermiscopeError, warn
-from fermiscope._support.progress import progress
 from fermiscope.operators._operator import Operator
 from fermiscope.plans._plan import Plan
 from fermiscope.plans._readout import kept_counts
 from fermiscope.plans._score import Score
-from fermiscope.plans._shots import Shots
+from fermiscope.plans._shots import Batch, Shots
 
 _BOTH = "postselection+calibration"
 REMAINS = {
@@ -120,16 +119,21 @@ class ScoreEstimator(Estimator):
         return np.bincount(self.score.settings, weights, len(self.plan.settings)) > 0
 
     @cached_property
+    def _prepared(self) -> Shots:
+        return self.data._split()[0]
+
+    @cached_property
     def _sums(self) -> Sums:
+        return self._prepared._summed(self._sums_of)
+
+    def _sums_of(self, batches: Iterable[Batch], first: int) -> Sums:
         sums = Sums.empty(len(self.plan.settings))
-        with progress("Estimating", self.data.shots) as advance:
-            for parts, settings, words, counts in outcomes(self.data, self._kept):
-                if self._misreads:
-                    values, units = self._misreads.values(settings, words)
-                else:
-                    values, units = self.score.values(settings, words), np.ones(len(words))
-                sums.add(parts, settings, counts, values, units)
-                advance(counts.sum())
+        for parts, settings, words, counts in outcomes(self._prepared, self._kept, batches, first):
+            if self._misreads:
+                values, units = self._misreads.values(settings, words)
+            else:
+                values, units = self.score.values(settings, words), np.ones(len(words))
+            sums.add(parts, settings, counts, values, units)
         return sums
 
     @property
@@ -170,9 +174,13 @@ class ScoreEstimator(Estimator):
     def _calibration_variance(self) -> float:
         if self._misreads is None:
             return 0.0
-        _, units, values, *_ = self._sums.up_to(N_PARTS - 1)
+        return self._misreads.variance(self._prepared._summed(partial(self._pulls_of, self._sums)))
+
+    def _pulls_of(self, sums: Sums, batches: Iterable[Batch], first: int) -> Array:
+        assert self._misreads is not None
+        _, units, values, *_ = sums.up_to(N_PARTS - 1)
         pulls = np.zeros_like(self._misreads.tables)
-        for _, settings, words, counts in outcomes(self.data, self._kept):
+        for _, settings, words, counts in outcomes(self._prepared, self._kept, batches, first):
             scales, means = counts / units[settings], values[settings] / units[settings]
             pulls += self._misreads.pulls(settings, words, scales, means)
-        return self._misreads.variance(pulls)
+        return pulls

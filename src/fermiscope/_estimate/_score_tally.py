@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,7 +10,7 @@ import numpy as np
 from fermiscope._support.bits import count_bits, n_words, pack_words
 from fermiscope._support.checks import Array
 from fermiscope.plans._plan import Plan
-from fermiscope.plans._shots import Shots
+from fermiscope.plans._shots import Batch, Shots
 
 N_PARTS = 7
 """Parts 0 to j are the first 2^(j − 6) of the shots of every setting."""
@@ -20,13 +20,17 @@ _LEAST_IN_A_PART = 16
 
 
 def outcomes(
-    data: Shots, kept: list[tuple[range, int]]
+    prepared: Shots, kept: list[tuple[range, int]], batches: Iterable[Batch], first: int
 ) -> Iterator[tuple[Array, Array, Array, Array]]:
-    """(parts, settings, words, counts) of the distinct outcomes of each batch that fit `kept`."""
-    plan, prepared = data.plan, data._split()[0]
-    n, ends = plan.n_qubits, part_ends(prepared)
+    """(parts, settings, words, counts) of the distinct outcomes that fit `kept`, batch by batch.
+
+    `batches` are those of `prepared` from number `first` on.
+    """
+    n, ends = prepared.plan.n_qubits, part_ends(prepared)
     taken = np.zeros(len(ends), np.int64)
-    for batch in prepared._loaded():
+    for earlier in prepared._batches[:first]:
+        np.add.at(taken, *earlier.runs())
+    for batch in batches:
         firsts = np.empty_like(batch.counts)
         for run, (setting, count) in enumerate(zip(batch.settings, batch.counts, strict=True)):
             firsts[run], taken[setting] = taken[setting], taken[setting] + count
@@ -86,6 +90,9 @@ class Sums:
             total += np.bincount(cells, counts * values, total.size).reshape(total.shape)
         for greatest, values in zip(self.reach, (-g / u, g / u), strict=True):
             np.maximum.at(greatest.reshape(-1), cells, values)
+
+    def __add__(self, other: Sums) -> Sums:
+        return Sums(self.moments + other.moments, np.maximum(self.reach, other.reach))
 
     def up_to(self, part: int) -> Array:
         return self.moments[:, : part + 1].sum(axis=1)

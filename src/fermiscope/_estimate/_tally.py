@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import partial
 from typing import TYPE_CHECKING
@@ -18,7 +18,6 @@ from fermiscope._estimate._terms import Terms
 from fermiscope._support.checks import Array
 from fermiscope._support.kernels import in_threads
 from fermiscope._support.limits import require_memory
-from fermiscope._support.progress import progress
 from fermiscope.operators._operator import Operator
 from fermiscope.operators._sums import MajoranaSum, monomial_label
 from fermiscope.plans._plan import Plan
@@ -145,9 +144,10 @@ class Tallier(ABC):
         tally.shots[:] += groups.shots()
 
     def tally(self, data: Shots, terms: Terms) -> Tally:
-        tally, adder = self.empty(terms, data.shots), self.adder(terms)
-        with progress("Estimating", data.shots) as advance:
-            for batch in data._loaded():
-                self.add(adder, batch, tally)
-                advance(len(batch.bits))
+        return data._summed(partial(self._tally_of, terms, data.shots))
+
+    def _tally_of(self, terms: Terms, all_shots: int, batches: Iterable[Batch], _: int) -> Tally:
+        tally, adder = self.empty(terms, all_shots), self.adder(terms)
+        for batch in batches:
+            self.add(adder, batch, tally)
         return tally

@@ -148,12 +148,18 @@ class Experiment:
         )
 
     def simulate(
-        self, state: object = None, *, noise: Noise | str | None = None, seed: int | None = None
+        self,
+        state: object = None,
+        *,
+        noise: Noise | str | None = None,
+        seed: int | None = None,
+        client: object = None,
     ) -> None:
         """Add the plan's shots on `state`, by default the Hamiltonian's ground state.
 
         Each batch is saved as it is made. Running again resumes, since `seed` is the plan's unless
-        it is given. Another seed adds the plan's shots once more.
+        it is given. Another seed adds the plan's shots once more. With a Dask `client`, its workers
+        make the batches and this process saves them.
         """
         channel = as_noise(noise)
         self._require_one_origin([SIMULATED])
@@ -165,16 +171,14 @@ class Experiment:
                 )
             state = ground_state(self.hamiltonian, sector=self.plan.sector)
         seed = (self.plan.seed or 0) if seed is None else seed
-        simulation, present = (
-            Simulation.checked(self.plan, state, channel, seed),
-            self._batch_files(),
-        )
+        simulation = Simulation.checked(self.plan, state, channel, seed)
+        present = self._batch_files()
         if present and (before := str(present[0].load().notes["noise"])) != simulation.noise_note:
             raise FermiscopeError(
                 f"{self.path}: its shots were simulated with the noise {before}, not "
                 f"{simulation.noise_note}. Use the same noise, or start another experiment."
             )
-        for batch in simulation.batches(done={file.source for file in present}):
+        for batch in simulation.batches({file.source for file in present}, client=client):
             with contextlib.suppress(FileExistsError):  # Another process made the same batch.
                 write_batch(self._shots_folder, self.plan, batch)
 
@@ -189,7 +193,7 @@ class Experiment:
         files = []
         for path in sorted(self.path.glob("shots/[!.]*.npz")):
             try:
-                file = BatchFile.opened(path, self.plan)
+                file = BatchFile.opened(path.absolute(), self.plan)
                 if skip_damaged:
                     file.load()
                 files.append(file)

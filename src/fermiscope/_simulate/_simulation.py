@@ -13,6 +13,7 @@ from fermiscope._simulate._runs import Runs, Sampler, chunks
 from fermiscope._simulate._state_vector import StateVector
 from fermiscope._simulate._states import State, as_state
 from fermiscope._support.checks import Array
+from fermiscope._support.cluster import checked_client, spread
 from fermiscope._support.errors import FermiscopeError
 from fermiscope._support.kernels import kernel
 from fermiscope._support.limits import require_memory
@@ -44,12 +45,17 @@ SIMULATED = "simulation"
 
 
 def simulate(
-    plan: Plan, state: object, *, noise: Noise | str | None = None, seed: int | None = None
+    plan: Plan,
+    state: object,
+    *,
+    noise: Noise | str | None = None,
+    seed: int | None = None,
+    client: object = None,
 ) -> Shots:
     """All the shots of `plan` on `state`, in memory.
 
-    One seed gives the same shots whatever the number of threads. For more shots than memory
-    holds, use `Experiment.simulate`.
+    One seed gives the same shots whatever the number of threads, and also on the cluster of a Dask
+    `client`. For more shots than memory holds, use `Experiment.simulate`.
     """
     simulation = Simulation.checked(plan, state, noise, seed)
     require_memory(
@@ -57,7 +63,7 @@ def simulate(
         f"Keeping {plan.shots:,} shots",
         "Simulate into a folder, with Experiment.simulate.",
     )
-    return Shots(plan, simulation.batches())
+    return Shots(plan, simulation.batches(client=client))
 
 
 @dataclass(frozen=True)
@@ -91,13 +97,18 @@ class Simulation:
         for number, (part, runs) in enumerate(cuts):
             yield Chunk(f"{SIMULATED} seed {self.seed} chunk {number}", runs, part is not self.plan)
 
-    def batches(self, done: Collection[str] = ()) -> Iterator[Batch]:
+    def batches(self, done: Collection[str] = (), *, client: object = None) -> Iterator[Batch]:
         """Every batch whose source is not in `done`."""
         with progress("Simulating", self.plan.shots) as advance:
-            for chunk in self.chunks():
-                if chunk.source not in done:
-                    yield self.batch(chunk)
-                advance(chunk.runs.shots)
+            advance(sum(chunk.runs.shots for chunk in self.chunks() if chunk.source in done))
+            wanted = (chunk for chunk in self.chunks() if chunk.source not in done)
+            for batch in spread(checked_client(client), Simulation.batch, self, wanted):
+                yield batch
+                advance(len(batch.bits))
+
+    def __reduce__(self) -> tuple[type[Simulation], tuple[object, ...]]:
+        """Each worker of a cluster makes its own samplers."""
+        return Simulation, (self.plan, self.state, self.noise, self.seed)
 
     def batch(self, chunk: Chunk) -> Batch:
         runs, part = chunk.runs, "calibration " if chunk.is_calibration else ""

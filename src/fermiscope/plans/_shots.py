@@ -2,22 +2,27 @@
 
 from __future__ import annotations
 
+import copy
 import hashlib
 from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Protocol
+from typing import Any, Protocol, TypeVar, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from fermiscope._support.bits import unpack_words
 from fermiscope._support.checks import Array, read_only, set_fields
+from fermiscope._support.cluster import n_slots, spread
 from fermiscope._support.errors import FermiscopeError
 from fermiscope._support.limits import require_memory
+from fermiscope._support.progress import progress
 from fermiscope.noise._device import Device
 from fermiscope.plans._plan import Plan
+
+Sum = TypeVar("Sum", bound=Any)
 
 
 class BatchSource(Protocol):
@@ -124,6 +129,7 @@ class Shots:
     def __init__(self, plan: Plan, batches: Iterable[BatchSource] = ()) -> None:
         self.plan = plan
         self._batches = tuple(batches)
+        self._client: Any = None
         for source, copies in Counter(batch.source for batch in self._batches).items():
             if copies > 1:
                 raise FermiscopeError(
@@ -203,7 +209,36 @@ class Shots:
             return self, None
         spans = range(edge), range(edge, plan.n_settings)
         prepared, calibration = ([_Part(batch, span) for batch in self._batches] for span in spans)
-        return Shots(plan, prepared), Shots(plan.calibration, calibration)
+        parts = Shots(plan, prepared), Shots(plan.calibration, calibration)
+        return parts[0]._on(self._client), parts[1]._on(self._client)
+
+    def _on(self, client: Any) -> Shots:
+        """The same shots, to be summed by the workers of a Dask client if there is one."""
+        placed = copy.copy(self)
+        placed._client = client
+        return placed
+
+    def _summed(self, work: Callable[[Iterable[Batch], int], Sum]) -> Sum:
+        """Σ work(some consecutive batches, the number of the first of them)."""
+        with progress("Estimating", self.shots) as advance:
+            if self._client is None or not self._batches:
+
+                def counted() -> Iterator[Batch]:
+                    for batch in self._loaded():
+                        yield batch
+                        advance(len(batch.bits))
+
+                return work(counted(), 0)
+            n_parts = min(len(self._batches), 4 * n_slots(self._client))
+            parts = np.array_split(np.arange(len(self._batches)), n_parts)
+            total = None
+            for part in spread(self._client, _sum_of_part, (work, self._batches), parts):
+                total = part if total is None else total + part
+                advance(self.shots / n_parts)
+            return cast(Sum, total)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_client": None}
 
     def __len__(self) -> int:
         return self.shots
@@ -216,6 +251,11 @@ class Shots:
 
     def __repr__(self) -> str:
         return f"<Shots: {self.shots:,} of {self.plan!r}>"
+
+
+def _sum_of_part(shared: tuple[Callable[..., Sum], tuple[BatchSource, ...]], part: Array) -> Sum:
+    work, batches = shared
+    return work((batches[number].load() for number in part), int(part[0]))
 
 
 def require_same_plan(ours: Plan, theirs: Plan) -> None:
