@@ -42,7 +42,9 @@ def reproduce(
     for stem in stems.values():
         _require_ours(out / f"{stem}.json", out / f"{stem}.png")
 
-    done, skipped, failed = {}, {}, {}
+    done: dict[str, Any] = {}
+    skipped: dict[str, str] = {}
+    failed: dict[str, str] = {}
     for key, stem in stems.items():
         try:
             with naming(key):

@@ -62,7 +62,7 @@ def measure(nodes: int, noise: float, instance: int) -> Row:
 
 def medians(rows: Rows, labels: Mapping[str, str]) -> Row:
     """At the most nodes, and at the most noise."""
-    found = {}
+    found: Row = {}
     ends = (max(distinct(rows, "nodes")), NOISE), (NODES, max(distinct(rows, "noise")))
     for nodes, noise in ends:
         for key, label in labels.items():

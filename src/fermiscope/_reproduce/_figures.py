@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import NullLocator
+from matplotlib.ticker import EngFormatter, NullLocator
 from numpy.typing import ArrayLike
 
 from fermiscope._report._plots import BLUE, INK, ORANGE
@@ -29,8 +29,8 @@ def panels(rows: int, columns: int, **options: Any) -> tuple[Figure, Any]:
 def curve(
     panel: Axes, x: ArrayLike, y: ArrayLike, label: str, style: int, error: Any = None, **more: Any
 ) -> None:
-    look = {"color": COLORS[style], "marker": _MARKERS[style], "markersize": 4, "linewidth": 1}
-    panel.errorbar(x, y, error, label=label, **look | more)
+    look: dict[str, Any] = {"color": COLORS[style], "marker": _MARKERS[style], "markersize": 4}
+    panel.errorbar(x, y, error, label=label, linewidth=1, **look | more)
 
 
 def exact_curve(panel: Axes, x: ArrayLike, y: ArrayLike, label: str = "exact") -> None:
@@ -57,7 +57,7 @@ def spreads(panel: Axes, rows: Rows, x: str, labels: Mapping[str, str]) -> None:
 def log_ticks(panel: Axes, values: Sequence[float]) -> None:
     """A logarithmic x axis that is labelled at these values."""
     panel.set_xscale("log")
-    panel.set_xticks(values, [f"{value:g}" for value in values])
+    panel.set_xticks(values, [EngFormatter(sep="")(value) for value in values])
     panel.xaxis.set_minor_locator(NullLocator())
 
 

@@ -26,7 +26,7 @@ def beyond_sampling(rows: Rows) -> np.ndarray:
 
 
 def findings(rows: Rows) -> Row:
-    found = {}
+    found: Row = {}
     for model in MODELS:
         some = where(rows, model=model)
         for row, beyond in zip(some, beyond_sampling(some), strict=True):
@@ -52,5 +52,5 @@ def draw(rows: Rows) -> Figure:
         )
         curve(right, steps, column(some, "two_qubit_gates"), model, style)
     left.set(xlabel="Trotter steps", ylabel="root mean square deviation", ylim=(0, None))
-    right.set(xlabel="Trotter steps", ylabel="√iSWAP gates, with the measurement", ylim=(0, None))
+    right.set(xlabel="Trotter steps", ylabel="√iSWAP gates in all", ylim=(0, None))
     return with_legend(figure)

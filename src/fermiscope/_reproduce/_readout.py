@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 import fermiscope as fs
-from fermiscope._reproduce._figures import COLORS, curve, panels, with_legend
+from fermiscope._reproduce._figures import COLORS, curve, log_ticks, panels, with_legend
 from fermiscope._reproduce._rows import (
     Point,
     Row,
@@ -109,7 +109,8 @@ def draw(rows: Rows) -> Figure:
                 )
                 places, groups = grouped(having, x, reading)
                 curve(panel, places, list(map(median, groups)), reading, style)
-        top.set(title=title, xlabel=f"shots, at p = {RATE}", xscale="log", yscale="log")
+        log_ticks(top, distinct(rows, "shots"))
+        top.set(title=title, xlabel=f"shots, at p = {RATE}", yscale="log")
         bottom.set(xlabel=f"p, at {shots:,} shots")
     figure.supylabel("error of the 2-RDM, spectral norm", fontsize="medium")
     return with_legend(figure)

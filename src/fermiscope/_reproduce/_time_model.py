@@ -15,7 +15,7 @@ SAMPLES, SAMPLING_RATE, LOAD_TIME = 250_000, 5000, 0.1
 SWEEP = np.geomspace(1e2, 1e7, 501)
 
 
-def hours(row: Row, samples: float) -> float:
+def hours(row: Row, samples: float | np.ndarray) -> float | np.ndarray:
     circuits, repeats = row["cost"] * row["times"], np.ceil(samples / row["times"])
     return circuits * (repeats / SAMPLING_RATE + LOAD_TIME) / 3600
 
