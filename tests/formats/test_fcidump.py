@@ -263,7 +263,8 @@ def test_spin_orbitals_that_the_header_does_not_announce(read, h4_file, tmp_path
     two = np.einsum("abcd,ap,bq,cr,ds->pqrs", ham.two_body, *factors, optimize=True)
     one = turn.conj().T @ ham.one_body @ turn
     fs.write_fcidump(fs.MolecularHamiltonian(one, two, ham.constant, sector=SECTOR), tmp_path / "f")
-    content = (tmp_path / "f").read_text()
+    assert fs.read_hamiltonian(tmp_path / "f").n_modes == 16
+    content = (tmp_path / "f").read_text().replace("TREL=.FALSE.,", "")
     with pytest.warns(fs.FermiscopeWarning, match="over spin orbitals"):
         found = read(content)
     assert found.n_modes == 8

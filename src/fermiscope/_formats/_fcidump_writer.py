@@ -11,6 +11,7 @@ from typing import BinaryIO
 import numpy as np
 
 from fermiscope._formats._files import write_atomically
+from fermiscope._formats._integral_checks import are_spin_orbitals
 from fermiscope._formats._spin_order import from_spin_orbitals
 from fermiscope._formats._text import PathLike
 from fermiscope._support.checks import Array
@@ -75,6 +76,7 @@ def _header(hamiltonian: MolecularHamiltonian, eightfold: bool) -> str:
     flags = {
         "IUHF=1": hamiltonian.one_body.ndim == 3,
         "TREL=.TRUE.": hamiltonian.spin_orbitals,
+        "TREL=.FALSE.": hamiltonian.is_restricted and are_spin_orbitals(hamiltonian.two_body),
         "IGENERAL=1": not eightfold,
     }
     rest = "".join(f"{flag}," for flag, is_set in flags.items() if is_set)
