@@ -179,10 +179,31 @@ def test_a_minor_word_need_not_be_seen_but_a_major_one_must():
     data = fs.simulate(plan, fs.GaussianState.from_occupations([0] * 12), seed=1)
     for estimator in ("count-normalized", "plain"):
         result = fs.estimate(data, estimator=estimator)
-        found = result.expectation(fs.PauliSum.from_terms({"Z0": 1, "Z" * 12: 0.2}))
-        assert 0.19 < found.stderr < 0.25 and abs(found.value - 1.2) < 2 * found.stderr
+        with pytest.warns(fs.FermiscopeWarning, match="No shot saw 1 of the 2 terms"):
+            found = result.expectation(fs.PauliSum.from_terms({"Z0": 1, "Z" * 12: 0.2}))
+        assert 0.2 < found.stderr < 0.35 and abs(found.value - 1.2) < 2 * found.stderr
         with pytest.raises(fs.FermiscopeError, match=r"No shot saw.*Z10 Z11"):
             result.expectation(fs.PauliSum.from_terms({"Z0": 1, "Z" * 12: 1}))
+
+
+@pytest.mark.filterwarnings("ignore:No shot saw")
+def test_unseen_words_that_add_up_stay_inside_the_error_bar():
+    """On |0…0⟩ each word of Z is 1, and Z0 shows that each word with X0 is nearly 0."""
+    plan = fs.plans.pauli(14, shots=3000, seed=1)
+    result = fs.estimate(fs.simulate(plan, fs.GaussianState.from_occupations([0] * 14), seed=1))
+    gaps = itertools.combinations(range(13), 2)
+    tails = ["".join("I" if j in gap else "Z" for j in range(13)) for gap in gaps]
+    adding, pinned = (
+        fs.PauliSum.from_terms({"Z0": 1} | {first + tail: 0.02 for tail in tails}) for first in "ZX"
+    )
+    operators, exact = [adding, pinned], [1 + 0.02 * len(tails), 1]
+    for found in (
+        result.expectations(operators),
+        result.bootstrap(operators, resamples=10, seed=1),
+        result.median_of_means(operators, parts=3),
+    ):
+        assert (np.abs(found.value - exact) < 1.5 * found.stderr).all()
+        assert found.stderr[1] < found.stderr[0] / 4
 
 
 def test_an_encoding_is_never_guessed():

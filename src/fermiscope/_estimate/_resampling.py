@@ -28,14 +28,15 @@ def median_of_means(values: Linearized, parts: int) -> Linearized:
     shifts = np.add.reduceat(centered, edges[:-1], axis=-1) / np.diff(edges)
     shifts *= math.sqrt(n_groups * (n_groups - 1))
     median = np.median(shifts.real, axis=-1) + 1j * np.median(shifts.imag, axis=-1)
-    return Linearized(values.value + median, values.residuals * _median_scatter(parts))
+    residuals = values.residuals * _median_scatter(parts)
+    return Linearized(values.value + median, residuals, values.unseen)
 
 
 def bootstrapped(values: Linearized, resamples: Iterable[Linearized]) -> Linearized:
     """`values`, with the scatter of the resamples for their error."""
     drawn = np.stack([resample.value for resample in resamples], axis=-1)
     scatter = drawn - drawn.mean(axis=-1, keepdims=True)
-    return Linearized(values.value, scatter / math.sqrt(drawn.shape[-1] - 1))
+    return Linearized(values.value, scatter / math.sqrt(drawn.shape[-1] - 1), values.unseen)
 
 
 def _median_scatter(parts: int) -> float:

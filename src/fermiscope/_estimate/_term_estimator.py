@@ -21,10 +21,10 @@ from fermiscope._estimate._symmetry import Class, class_name, z_strings
 from fermiscope._estimate._tally import Tallier, Tally
 from fermiscope._estimate._terms import ChosenTerms, EvenTerms, Terms, widened
 from fermiscope._estimate._uncertain import Estimate, Linearized
-from fermiscope._estimate._unseen import require_seen, twirled_classes
+from fermiscope._estimate._unseen import largest_means, require_seen, twirled_classes
 from fermiscope._support.bits import words_from_indices
 from fermiscope._support.checks import Array
-from fermiscope._support.errors import FermiscopeError, FermiscopeWarning, naming
+from fermiscope._support.errors import FermiscopeError, FermiscopeWarning, naming, warn
 from fermiscope._support.tables import load
 from fermiscope.operators._operator import Operator
 from fermiscope.operators._rdms import ascending_tuples
@@ -80,7 +80,7 @@ class TermEstimator(Estimator):
 
     def expectations(self, operators: Sequence[Operator]) -> Linearized:
         question, matrix = self._posed(operators)
-        return self.means(question).mapped(matrix)
+        return self._sums(question, matrix, self._tally(question.terms))
 
     def convergence(self, operator: Operator) -> list[tuple[int, Estimate]]:
         question, matrix = self._posed([operator])
@@ -92,7 +92,7 @@ class TermEstimator(Estimator):
             with contextlib.suppress(FermiscopeError), warnings.catch_warnings():
                 warnings.simplefilter("ignore", FermiscopeWarning)
                 points[int(part.shots.sum())] = self.means(question, part).mapped(matrix)[0]
-        points[int(tally.shots.sum())] = self.means(question, tally).mapped(matrix)[0]
+        points[int(tally.shots.sum())] = self._sums(question, matrix, tally)[0]
         return [(shots, point.estimate()) for shots, point in points.items()]
 
     def covariance(self) -> Linearized:
@@ -158,13 +158,14 @@ class TermEstimator(Estimator):
         is_seen[1:] &= tally.table[:, 1:, 1].any(axis=0) if table is not tally.table else True
         if self.options.mitigation != "none" and self.plan.twirled:
             is_seen &= twirled_classes(self.plan, classes, labels[wanted[is_seen[wanted]]])[labels]
-        is_lacking = ~is_seen
+        is_lacking, missed = ~is_seen, np.zeros(0, int)
         if question.weights is not None:
             n_settings = np.count_nonzero(
                 self.prepared.shots_per_setting[: len(self.plan.settings)]
             )
             n_settings *= tally.shots.sum() / self.prepared.shots  # `tally` may be a part.
             rare = self.tallier.fill_in_rare(terms, question.weights, tally, raw, n_settings)
+            missed = rare[is_lacking[rare]]
             is_lacking[rare] = is_seen[rare] = False
         unseen = wanted[is_lacking[wanted]]
         require_seen(self.tallier, self.prepared, terms, unseen, labels, len(wanted))
@@ -182,7 +183,21 @@ class TermEstimator(Estimator):
             is_seen &= usable[labels]
         if question.controls is not None:
             means = controlled(means, question.controls, terms, table, damping, is_seen)
+        if len(missed):
+            witnesses = replace(means, value=means.value * is_seen)
+            means = replace(means, unseen=largest_means(self.plan, terms, witnesses, missed))
         return means
+
+    def _sums(self, question: Question, matrix: Array, tally: Tally) -> Linearized:
+        means = self.means(question, tally)
+        sums = means.mapped(matrix)
+        if count := np.count_nonzero(means.unseen):
+            warn(
+                f"No shot saw {count:,} of the {len(question.wanted) - 1:,} terms. They are minor, "
+                f"and count as 0. They can add up to {sums.unseen.max():.2g}, which the error bar "
+                "includes. More settings see more of them, and derandomized-pauli sees all."
+            )
+        return sums
 
     def _posed(self, operators: Sequence[Operator]) -> tuple[Question, Array]:
         from scipy.sparse import csr_array

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -40,42 +40,52 @@ class Linearized:
     `residuals` has the shape of `value` and then G. The covariance of two entries is the sum over
     groups of the products of their residuals, so any smooth function of the values gets its error
     bar by the chain rule, correlations included.
+
+    `unseen` is the most that terms which no shot saw can add to each value. Those need not cancel,
+    so it adds up linearly. In quadrature with the rest, it keeps a 95 % interval valid.
     """
 
     value: Array
     residuals: Array
+    unseen: Any = 0.0
 
     def __getitem__(self, index: Any) -> Linearized:
-        return Linearized(self.value[index], self.residuals[index])
+        unseen = self.unseen[index] if np.ndim(self.unseen) else self.unseen
+        return Linearized(self.value[index], self.residuals[index], unseen)
 
     def __add__(self, other: Linearized) -> Linearized:
-        return Linearized(self.value + other.value, self.residuals + other.residuals)
+        residuals = self.residuals + other.residuals
+        return Linearized(self.value + other.value, residuals, self.unseen + other.unseen)
 
     def __sub__(self, other: Linearized) -> Linearized:
-        return Linearized(self.value - other.value, self.residuals - other.residuals)
+        residuals = self.residuals - other.residuals
+        return Linearized(self.value - other.value, residuals, self.unseen + other.unseen)
 
     def __mul__(self, other: Linearized | Array | complex) -> Linearized:
         """Entry by entry, with another estimate or with exact numbers."""
         if not isinstance(other, Linearized):
-            return Linearized(self.value * other, self.residuals * np.asarray(other)[..., None])
-        residuals = self.residuals * other.value[..., None]
-        return Linearized(self.value * other.value, residuals + (other * self.value).residuals)
+            residuals = self.residuals * np.asarray(other)[..., None]
+            unseen = self.unseen * abs(other) if np.any(self.unseen) else 0.0
+            return Linearized(self.value * other, residuals, unseen)
+        return replace(self * other.value + other * self.value, value=self.value * other.value)
 
     @property
     def real(self) -> Linearized:
-        return Linearized(self.value.real, self.residuals.real)
+        return Linearized(self.value.real, self.residuals.real, self.unseen)
 
     @property
     def stderr(self) -> Array:
         parts = (self.residuals.real, self.residuals.imag)[: 1 + np.iscomplexobj(self.residuals)]
-        return np.sqrt(sum(np.einsum("...g,...g->...", x, x, dtype=float) for x in parts))
+        scatter = sum(np.einsum("...g,...g->...", x, x, dtype=float) for x in parts)
+        return np.sqrt(scatter + self.unseen**2)
 
     def mapped(self, matrix: csr_array) -> Linearized:
         """`matrix @ self`, for real values. The residuals stay in single precision."""
         residuals = matrix.real.astype(np.float32) @ self.residuals
         if np.iscomplexobj(matrix):
             residuals = residuals + 1j * (matrix.imag.astype(np.float32) @ self.residuals)
-        return Linearized(matrix @ self.value, residuals)
+        unseen = abs(matrix) @ self.unseen if np.ndim(self.unseen) else 0.0
+        return Linearized(matrix @ self.value, residuals, unseen)
 
     def estimate(self) -> Estimate:
         if np.ndim(self.value):

@@ -1,4 +1,4 @@
-"""Refusing a question that needs terms which the shots do not determine."""
+"""Terms that the shots do not determine: refusing a question, or bounding what they add."""
 
 from __future__ import annotations
 
@@ -10,6 +10,8 @@ import numpy as np
 from fermiscope._estimate._symmetry import Class
 from fermiscope._estimate._tally import Tallier
 from fermiscope._estimate._terms import Terms
+from fermiscope._estimate._uncertain import Linearized
+from fermiscope._support.bits import count_bits
 from fermiscope._support.checks import Array
 from fermiscope._support.errors import FermiscopeError, warn
 from fermiscope.operators._sums import monomial_label
@@ -17,6 +19,7 @@ from fermiscope.plans._plan import Plan
 from fermiscope.plans._shots import Shots
 
 _FEW_SETTINGS = 20
+_WITNESSES_A_QUBIT = 4
 
 
 def require_scatter(shots_per_group: Array) -> None:
@@ -44,15 +47,37 @@ def twirled_classes(plan: Plan, classes: Sequence[Class], asked: Array) -> Array
     return is_twirled
 
 
+def largest_means(plan: Plan, terms: Terms, means: Linearized, chosen: Array) -> Array:
+    """The most that |mean| can be for the `chosen` terms, going by the others. It is 0 elsewhere.
+
+    Terms P and Q that anticommute have ⟨P⟩² + ⟨Q⟩² ≤ 1, so one that is nearly certain, such as the
+    Z of a core orbital, pins down many.
+    """
+    chosen, largest = _allowed_by_sector(plan, terms, chosen), np.zeros(len(terms))
+    least = np.abs(means.value).clip(max=1) - 3 * means.stderr
+    masks, degrees = terms.masks[chosen], count_bits(terms.masks)
+    largest[chosen] = 1
+    for witness in np.argsort(-least)[: 1 + _WITNESSES_A_QUBIT * terms.n_qubits]:
+        crossings = degrees[chosen] * degrees[witness] + count_bits(masks & terms.masks[witness])
+        pinned = chosen[crossings % 2 == 1]
+        largest[pinned] = largest[pinned].clip(max=math.sqrt(1 - max(least[witness], 0) ** 2))
+    return largest
+
+
+def _allowed_by_sector(plan: Plan, terms: Terms, chosen: Array) -> Array:
+    """Those that keep the parity of each conserved number. The others are exactly zero."""
+    modes = terms.indices[chosen] // 2
+    for conserved, _ in plan.sector.blocks(plan.n_modes) if plan.sector else []:
+        is_even = ((modes >= conserved.start) & (modes < conserved.stop)).sum(axis=1) % 2 == 0
+        chosen, modes = chosen[is_even], modes[is_even]
+    return chosen
+
+
 def require_seen(
     tallier: Tallier, data: Shots, terms: Terms, unseen: Array, labels: Array, n_terms: int
 ) -> None:
-    """A term that changes the parity of a conserved number is zero, and need not be seen."""
-    plan, modes = tallier.plan, terms.indices[unseen] // 2
-    for conserved, _ in plan.sector.blocks(plan.n_modes) if plan.sector else []:
-        is_even = ((modes >= conserved.start) & (modes < conserved.stop)).sum(axis=1) % 2 == 0
-        unseen, modes = unseen[is_even], modes[is_even]
-    if not len(unseen):
+    plan = tallier.plan
+    if not len(unseen := _allowed_by_sector(plan, terms, unseen)):
         return
     if (odd := unseen[labels[unseen] < 0]).size:
         raise FermiscopeError(
