@@ -52,6 +52,7 @@ def test_a_method_that_cannot_run_is_listed_with_its_reason(cli):
     methods = "--method", "termwise", "--method", "tailored"
     done = cli("compare", "terms.txt", *methods, "--state", "zero.npy", "--report", "page.html")
     assert "tailored is left out" in done.out and "Recommended: termwise" in done.out
+    assert "--plot" not in done.out and "--plot" in cli("compare", "terms.txt", *methods).out
     assert "needs one- and two-electron integrals" in Path("page.html").read_text()
     cli("compare", "terms.txt", "--method", "tailored").assert_refused("integrals")
     cli("compare", "terms.txt", "--method", "best").assert_refused("method must be one of")
@@ -64,6 +65,13 @@ def test_noise_is_sampled_and_an_unmitigated_method_is_not_recommended(h4_file):
     found = fs.compare(fs.read_hamiltonian(h4_file), methods=methods, noise="bitflip:0.02")
     assert {cost.source for cost in found.methods.values()} == {"sampled"}
     assert (next(iter(found.methods)), found.recommended) == tuple(methods)
+
+
+def test_no_method_rests_on_a_sector_that_the_state_is_not_in(rng):
+    state = fs.StateVector(reference.random_state(rng, 4, fs.Sector(up=2, down=1)))
+    with pytest.warns(fs.FermiscopeWarning, match="Only 0.0% of the state"):
+        found = fs.compare(fs.hubbard(2), state, methods=["tailored", "basis-rotation"])
+    assert (list(found.refused), found.recommended) == (["tailored"], "basis-rotation")
 
 
 def test_past_the_reach_of_a_state_vector_variances_are_marked():

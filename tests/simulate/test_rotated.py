@@ -20,3 +20,16 @@ def test_outcomes_after_orbital_rotations(rng, group, blocks, n_modes):
     expected = np.abs([plan.circuit(k).apply(padded) for k in range(3)]) ** 2
     data = fs.simulate(plan, fs.StateVector(vector), seed=1)
     reference.assert_drawn_from(reference.histograms(data), expected)
+
+
+@pytest.mark.parametrize("ancilla", [False, True])
+@pytest.mark.parametrize("spin_adapted", [False, True])
+def test_outcomes_after_gaussian_unitaries(rng, spin_adapted, ancilla):
+    """The state has both parities of each spin, so the sign of a reflection could show."""
+    options = {"sector": fs.Sector(up=1, down=1), "spin_adapted": spin_adapted, "ancilla": ancilla}
+    plan = fs.plans.haar(4, shots=160_000, settings=8, seed=1, **options)
+    vector = reference.random_state(rng, 4)
+    padded = reference.with_ancillas(vector, plan.n_qubits)
+    expected = np.abs([circuit.apply(padded) for circuit in plan.circuits()]) ** 2
+    data = fs.simulate(plan, fs.StateVector(vector), seed=1)
+    reference.assert_drawn_from(reference.histograms(data), expected)

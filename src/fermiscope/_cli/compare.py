@@ -83,4 +83,7 @@ def compare(
         if report is not None:
             write_output(report, comparison_report(found, title=hamiltonian.name))
     record = found.to_dict() | {"modes": operator.n_modes, "noise": noise}
-    show(record, [(line,) for line in str(found).splitlines()], as_json=as_json)
+    lines = str(found).splitlines()
+    if plot is None and report is None:
+        lines.append("For a plot of these costs, add --plot FILE.png or --report FILE.html.")
+    show(record, [(line,) for line in lines], as_json=as_json)

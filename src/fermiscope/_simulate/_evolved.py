@@ -14,7 +14,7 @@ from fermiscope._support.kernels import kernel, n_threads
 from fermiscope._support.limits import require_memory
 from fermiscope._support.streams import random_uniform, random_word
 from fermiscope.gaussian._matrices import diagonal_blocks
-from fermiscope.gaussian._unitary import GaussianUnitary
+from fermiscope.gaussian._network import block_network
 from fermiscope.plans._plan import Plan
 from fermiscope.plans._rotations import Rotations
 from fermiscope.plans._strings import Turns, strings_of
@@ -29,12 +29,43 @@ def evolution(state: StateVector, plan: Plan) -> tuple[Callable[[int], Array], A
     if isinstance(plan.settings, Rotations) and plan.settings.orbital is not None:
         return _in_sectors(state, plan.settings)
     require_state_memory(plan.n_qubits, copies=2 + 3 * n_threads())
+    if isinstance(plan.settings, Rotations):
+        return _in_blocks(state, plan, plan.settings)
     vector = encoded_amplitudes(state, plan.settings)
     vector = np.pad(vector, (0, 2**plan.n_qubits - len(vector)))
-    settings, basis = plan.settings, np.arange(len(vector))
-    if isinstance(settings, Rotations):
-        return lambda k: GaussianUnitary(settings.matrices(np.array([k]))[0]).apply(vector), basis
-    return lambda k: plan.circuit(k).apply(vector), basis
+    return lambda k: plan.circuit(k).apply(vector), np.arange(len(vector))
+
+
+def _in_blocks(
+    state: StateVector, plan: Plan, settings: Rotations
+) -> tuple[Callable[[int], Array], Array]:
+    """Gaussian unitaries. Where each spin has its own, they act on the state's Schmidt vectors.
+
+    A reflection then lacks the parity of the other spin, which changes no probability.
+    """
+    assert settings.majorana is not None
+    stack, n, first = settings.majorana, plan.n_modes, plan.blocks[0]
+    cut, own = sum(mode < n for mode in first), np.isin(np.arange(stack.shape[1]) // 2, first)
+    lower, upper = stack[:, : 2 * len(first)], stack[:, 2 * len(first) :]
+    if own.all() or not own[: 2 * cut].all() or lower[..., ~own].any():
+        parts, factors = [stack], [state.amplitudes[None]]
+    else:
+        high, values, low = np.linalg.svd(state.amplitudes.reshape(-1, 2**cut), full_matrices=False)
+        kept = values > 1e-12
+        parts, factors = [lower[..., own], upper[..., ~own]], [low[kept], (high * values).T[kept]]
+    networks = [block_network(part) for part in parts]
+    factors = [
+        np.pad(factor.astype(complex), [(0, 0), (0, 2 ** (part.shape[1] // 2) - factor.shape[1])])
+        for factor, part in zip(factors, parts, strict=True)
+    ]
+
+    def amplitudes(setting: int) -> Array:
+        turned = [factor.copy() for factor in factors]
+        for network, rows in zip(networks, turned, strict=True):
+            network.apply(rows.reshape(-1), setting)
+        return (turned[1].T @ turned[0] if len(turned) == 2 else turned[0]).ravel()
+
+    return amplitudes, np.arange(2**plan.n_qubits)
 
 
 def _in_sectors(state: StateVector, settings: Rotations) -> tuple[Callable[[int], Array], Array]:

@@ -11,15 +11,22 @@ from typing import Any
 
 import numpy as np
 
-from fermiscope._simulate._states import as_state
+from fermiscope._simulate._state_vector import StateVector
+from fermiscope._simulate._states import State, as_state
 from fermiscope._support.checks import one_of, positive_number
-from fermiscope._support.errors import FermiscopeError
+from fermiscope._support.errors import FermiscopeError, warn
 from fermiscope._support.progress import progress
 from fermiscope._support.streams import resolve_seed
 from fermiscope._workflows._planning import METHODS, make_plan
-from fermiscope._workflows._variances import Variance, reference_state, shots_for, variances
+from fermiscope._workflows._variances import (
+    RANDOM_ROTATIONS,
+    Variance,
+    reference_state,
+    shots_for,
+    variances,
+)
 from fermiscope.noise._channels import Noise, as_noise
-from fermiscope.operators._operator import as_hamiltonian
+from fermiscope.operators._operator import Operator, as_hamiltonian
 from fermiscope.plans._plan import Plan
 
 DEFAULT_METHODS = (
@@ -34,7 +41,6 @@ DEFAULT_METHODS = (
     "matchgate",
 )
 _PLANNED_SHOTS = 1_000_000
-_RANDOM_ROTATIONS = 10_000
 _COMPILED = 100
 """The circuits whose gates are counted."""
 
@@ -151,13 +157,14 @@ def compare(
         known, is_proxy = reference_state(operator)
     else:
         known, is_proxy = as_state(state, n_modes=operator.n_modes), False
+        operator = _without_wrong_sector(operator, known)
 
     def planned(name: str) -> Plan:
         make = partial(make_plan, operator, method=name, noise=channel, seed=seed)
         plan = make(shots=_PLANNED_SHOTS)
         if plan.random and plan.settings.kind == "rotation":
             # Their error falls with the settings, so further shots of one would be wasted.
-            return make(shots=_RANDOM_ROTATIONS, settings=_RANDOM_ROTATIONS)
+            return make(shots=RANDOM_ROTATIONS, settings=RANDOM_ROTATIONS)
         return plan
 
     def cost_of(plan: Plan, variance: Variance, cz: float) -> Cost:
@@ -184,6 +191,22 @@ def compare(
     costs = dict(sorted(costs.items(), key=lambda item: item[1].least_seconds))
     best = min(costs, key=lambda name: channel is not None and costs[name].mitigation == "none")
     return Comparison(costs, refused, best, error, rate, float(load_time))
+
+
+def _without_wrong_sector(operator: Operator, state: State) -> Operator:
+    """What rests on the sector would have a low variance about a wrong value."""
+    if operator.sector is None or not isinstance(state, StateVector):
+        return operator
+    basis = np.flatnonzero(state.amplitudes)
+    for modes, count in operator.sector.blocks(operator.n_modes):
+        basis = basis[np.bitwise_count(basis & (1 << modes.stop) - (1 << modes.start)) == count]
+    if (weight := np.linalg.norm(state.amplitudes[basis]) ** 2) > 0.999:
+        return operator
+    warn(
+        f"Only {weight:.1%} of the state lies in the Hamiltonian's sector ({operator.sector}), so "
+        "no method uses the sector. Check the electrons, and that all spin-up modes come first."
+    )
+    return replace(operator, sector=None)
 
 
 def _mean_gates(plan: Plan) -> float:

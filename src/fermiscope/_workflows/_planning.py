@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import inspect
+import math
 import numbers
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
 from fermiscope import plans
-from fermiscope._support.checks import one_of, positive_number
+from fermiscope._support.checks import one_of, positive_number, whole_number
 from fermiscope._support.errors import FermiscopeError
 from fermiscope._support.streams import resolve_seed
 from fermiscope.noise._channels import Noise, as_noise
@@ -39,6 +40,7 @@ def make_plan(
         shots: the total. Give this or `error`.
         error: the standard error to reach in the energy. The shots follow from the variance on
             the ground state, or above 20 modes on a proxy. It is exact where it can be.
+        settings: the number of circuits of a random plan, and the most that a design may have.
         sector: in place of the Hamiltonian's own.
         noise: what the device is expected to have. It counts in the prediction, and in the design
             of the methods that can allow for it. A plan for one Hamiltonian then spends some of
@@ -53,17 +55,27 @@ def make_plan(
     channel = as_noise(noise)
     hints = {"sector": operator.sector if operator is not None else sector, "noise": channel}
     hints["seed"] = resolve_seed(seed)  # type: ignore[assignment]
-    if settings is not None:
+    most = math.inf
+    if settings is not None and "settings" in inspect.signature(build).parameters:
         options["settings"] = settings
+    elif settings is not None:
+        most, settings = whole_number("settings", settings, least=1), None
     sized = _sizer(method, build, hamiltonian if operator is None else operator, hints, options)
     if shots is not None:
-        return sized(shots=shots)
-    if operator is None:
+        plan = sized(shots=shots)
+    elif operator is None:
         raise FermiscopeError("A target error is that of an energy. Give a Hamiltonian, or shots.")
-    from fermiscope._workflows._prediction import plan_for_error
+    else:
+        from fermiscope._workflows._prediction import plan_for_error
 
-    target, calibrate = positive_number("error", error), "calibration_shots" not in options
-    return plan_for_error(sized, operator, target, channel, settings, calibrate=calibrate)
+        target, calibrate = positive_number("error", error), "calibration_shots" not in options
+        plan = plan_for_error(sized, operator, target, channel, settings, calibrate=calibrate)
+    if plan.n_settings > most:
+        raise FermiscopeError(
+            f"This {method} plan needs {plan.n_settings:,} settings, and {most:,} are allowed. "
+            "Allow more, or use another method."
+        )
+    return plan
 
 
 def _sizer(

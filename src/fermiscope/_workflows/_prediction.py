@@ -10,7 +10,13 @@ import numpy as np
 
 from fermiscope._support.errors import FermiscopeError
 from fermiscope._support.limits import MAX_SHOTS
-from fermiscope._workflows._variances import reference_state, sampled, shots_for, variances
+from fermiscope._workflows._variances import (
+    RANDOM_ROTATIONS,
+    reference_state,
+    sampled,
+    shots_for,
+    variances,
+)
 from fermiscope.noise._channels import Noise
 from fermiscope.operators._operator import Operator
 from fermiscope.plans._plan import Plan
@@ -38,10 +44,18 @@ def plan_for_error(
         return _with_score(pilot, hamiltonian, error, noise, calibrate=calibrate)
     (state, is_proxy), n_settings = reference_state(hamiltonian), len(pilot.settings)
     has_rare_words = pilot.random and pilot.settings.kind == "pauli" and not pilot.twirled
-    if has_rare_words and settings is None:
-        # More shots of the same bases show no new word, so each shot gets its own.
-        pilot = sized(shots=_PAULI_PILOT_SHOTS, settings=_PAULI_PILOT_SHOTS)
-        variance = variances(pilot, hamiltonian, state, is_proxy, noise)[0].value
+    has_rotations = pilot.random and pilot.settings.kind == "rotation"
+    if (has_rare_words or has_rotations) and settings is None:
+        # The error comes from drawing the settings, so each shot gets its own.
+        size = RANDOM_ROTATIONS if has_rotations else _PAULI_PILOT_SHOTS
+        pilot = sized(shots=size, settings=size)
+        if has_rotations:
+            variance = sampled(pilot, hamiltonian, state, noise).value
+        else:
+            # A sample misses the rarest words, which the exact variance without noise has.
+            channels = [None] if noise is None else [None, noise]
+            found = [variances(pilot, hamiltonian, state, is_proxy, c) for c in channels]
+            variance = max(usual.value for usual, *_ in found)
         shots = max(_within_limit(_MARGIN * variance, error), 1000)
         return sized(shots=shots, settings=shots)
 
@@ -51,7 +65,7 @@ def plan_for_error(
     # error² = variance / shots + floor, where the floor is from drawing the settings.
     pilot_shots, total, floor = int(pilot.shots_per_setting.sum()), squared_error(pilot), 0.0
     is_uneven = noise is not None and len(set(noise.misreads(pilot.n_qubits).flat)) > 1
-    if pilot.random and (is_uneven or has_rare_words or pilot.settings.kind == "rotation"):
+    if pilot.random and (is_uneven or has_rare_words or has_rotations):
         larger = squared_error(_resized(pilot, 4 * pilot_shots))
         floor = min(max(0.0, (4 * larger - total) / 3), larger)
     variance, more = (total - floor) * pilot_shots, {}

@@ -11,6 +11,7 @@ from fermiscope._support.checks import Array, one_of, whole_number
 from fermiscope._support.errors import FermiscopeError
 from fermiscope._support.limits import MAX_MODES, require_memory
 from fermiscope._support.streams import resolve_seed, stream_key
+from fermiscope.noise._channels import Noise, as_noise
 from fermiscope.operators._sector import Sector, checked_sector
 from fermiscope.plans._cover_search import Demand
 from fermiscope.plans._matchgate import Blocks, share_seen, twirl_blocks
@@ -38,9 +39,10 @@ def cover(
     *,
     shots: int,
     k: int = 2,
-    times: int = 1,
+    times: int | None = None,
     sector: Sector | None = None,
     construction: str = "smallest",
+    noise: Noise | str | None = None,
     seed: int | None = None,
 ) -> Plan:
     """Few settings that show every element of the k-RDM, and of all lower ones.
@@ -50,13 +52,17 @@ def cover(
     Args:
         times: how often each monomial is shown, at least. From 20 on, pairs are read in random
             places with random signs, and symmetry can remove the noise. Below that the circuits
-            are as short as they can be, and symmetry adjustment is refused.
+            are as short as they can be, and symmetry adjustment is refused. By default 1, or 20
+            given `noise` and a sector.
         sector: the particle numbers of the state. Monomials that they make equal count as one.
         construction: "random" draws settings until all is shown. "algebraic" takes a round robin
             for k = 1 and the involutions of PSL(2,q) for k = 2. "search" improves each setting.
             "smallest" keeps the best of these.
+        noise: what the device is expected to have.
     """
     shots, seed = checked_shots(shots), resolve_seed(seed)
+    if times is None:
+        times = 1 if as_noise(noise) is None or sector is None else _TIMES_TO_TWIRL
     found = find_cover(n_modes, k, times, sector, construction, seed)
     is_twirled = times >= _TIMES_TO_TWIRL
     settings = _placed(found, np.random.default_rng(stream_key(seed, "places")))

@@ -17,6 +17,8 @@ from fermiscope.plans._shares import checked_settings, checked_shots, equal_shar
 
 _DEFAULT_ENTRIES = 2**25
 """By default the matrices of a plan hold at most this many numbers."""
+_SHOTS_A_SETTING = 500
+"""By default at most, as far as those allow. Further shots of one setting gain almost nothing."""
 
 
 def rotation_plan(
@@ -35,7 +37,7 @@ def rotation_plan(
     shots = checked_shots(shots)
     if settings is None:
         fitting = max(64, _DEFAULT_ENTRIES // (2 * sum(map(len, blocks))) ** 2)
-        settings = min(shots, default_settings(blocks), fitting)
+        settings = min(shots, max(default_settings(blocks), shots // _SHOTS_A_SETTING), fitting)
 
     def draw(purpose: str, total: int, count: int) -> Plan:
         rotations = _drawn(blocks, count, np.random.default_rng(stream_key(seed, purpose)), orbital)
