@@ -1,8 +1,6 @@
 """The entry point: the list of commands, and what happens to errors."""
 
 import importlib
-import importlib.util
-import io
 import sys
 from typing import Annotated
 
@@ -36,9 +34,8 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 for _name in COMMANDS:
-    if importlib.util.find_spec(f"fermiscope._cli.{_name}"):
-        _command = getattr(importlib.import_module(f"fermiscope._cli.{_name}"), _name)
-        app.command(_name)(with_option_groups(_command))
+    _command = getattr(importlib.import_module(f"fermiscope._cli.{_name}"), _name)
+    app.command(_name)(with_option_groups(_command))
 
 
 def _print_version(wanted: bool) -> None:
@@ -61,9 +58,6 @@ def _top(
 
 
 def main(arguments: list[str] | None = None) -> None:
-    for stream in (sys.stdout, sys.stderr):
-        if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="replace")  # Not every terminal can show ± or Γ.
     try:
         with listening_to_library():
             app(arguments, prog_name="fermiscope")
