@@ -105,3 +105,9 @@ def test_jobs_keep_within_the_limits():
     data = fs.run(plan, EMPTY, AerSimulator(), job_shots=100)
     assert np.array_equal(data.shots_per_setting, plan.allocation)
     assert max(len(batch.bits) for batch in data._batches) == 100
+
+
+def test_a_simulators_shots_do_not_pass_for_those_of_another_machine(tmp_path):
+    run(AerSimulator(), tmp_path)
+    with pytest.warns(fs.FermiscopeWarning, match="holds shots from aer_simulator"):
+        run(GenericBackendV2(2, seed=1), tmp_path)

@@ -7,7 +7,7 @@ import cirq_google
 import numpy as np
 import pytest
 import sympy
-from qiskit import QuantumCircuit
+from qiskit import ClassicalRegister, QuantumCircuit, QuantumRegister, transpile
 from qiskit.circuit import Parameter
 from qiskit.primitives import StatevectorSampler
 from qiskit.providers.fake_provider import GenericBackendV2
@@ -218,3 +218,36 @@ def test_a_bad_preparation_is_refused_with_nothing_written(tmp_path, preparation
 def test_qubits_that_are_no_line_are_refused(qubits, message):
     with pytest.raises(fs.FermiscopeError, match=message):
         fs.run(small_plan(), QuantumCircuit(6), CheckingBackend("cz"), qubits=qubits)
+
+
+def test_a_preparation_whose_modes_are_in_doubt_is_refused():
+    plan, swapped = fs.plans.matchgate(2, shots=10, seed=1), QuantumCircuit(2)
+    swapped.x(0)
+    moved = transpile(swapped, coupling_map=CouplingMap.from_line(2), initial_layout=[1, 0])
+    with pytest.raises(fs.FermiscopeError, match="was transpiled"):
+        fs.run(plan, moved, StatevectorSampler())
+    line = cirq.LineQubit.range(2)
+    with pytest.raises(fs.FermiscopeError, match="could be mode 0"):
+        fs.run(plan, cirq.Circuit(cirq.X(line[0])), cirq.Simulator(), qubits=line[::-1])
+
+
+def test_registers_idle_qubits_and_grid_qubits_keep_their_modes():
+    plan = fs.Plan("own", 4, PauliBases(np.full((1, 4), 2)), np.array([5]))
+    first, second, grid = QuantumRegister(1, "z"), QuantumRegister(3, "a"), cirq.GridQubit.square(2)
+    registers = QuantumCircuit(first, second, ClassicalRegister(2))
+    registers.x(second[0])
+    for data in (
+        fs.run(plan, registers, AerSimulator()),
+        fs.run(plan, cirq.Circuit(cirq.X(grid[2])), cirq.Simulator(), qubits=grid[::-1]),
+    ):
+        assert (data.to_bits()[1] == [0, 1, 0, 0]).all()
+
+
+@pytest.mark.parametrize("make", [StatevectorSampler, SamplerV2, cirq.Simulator])
+def test_a_resumed_run_does_not_replay_its_seed(tmp_path, make):
+    coins = fs.Plan("coins", 1, PauliBases(np.zeros((1, 1), int)), np.array([128]))
+    empty = fs.Circuit.from_gates([], n_qubits=1)
+    data = fs.run(coins, empty, make(seed=7), folder=tmp_path, job_shots=64)
+    max(data._batches, key=lambda batch: batch.notes["time"]).path.unlink()
+    bits = fs.run(coins, empty, make(seed=7), folder=tmp_path, job_shots=64).to_bits()[1]
+    assert not np.array_equal(*bits.reshape(2, 64))

@@ -1,6 +1,8 @@
 """Results go to standard output. Progress, notes and warnings go to standard error."""
 
+import codecs
 import functools
+import io
 import json
 import sys
 import time
@@ -9,12 +11,14 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any
 
-from fermiscope._support.errors import FermiscopeWarning
+from fermiscope._support.errors import FermiscopeError, FermiscopeWarning
 from fermiscope._support.progress import Advance, listening, on_compile
 
 _BAR_AFTER_SECONDS = 0.5
 _LINE_EVERY_SECONDS = 5.0
 """Where standard error is a file, progress is a plain line now and then."""
+
+_IN_ASCII = {"±": "+/-", "Γ": "Gamma", "−": "-", "×": "x", "²": "^2", "⟨": "<", "⟩": ">"}
 
 _warnings: list[str] = []
 
@@ -25,21 +29,45 @@ def note(message: str) -> None:
 
 def show(record: Mapping[str, Any], rows: Sequence[Sequence[str]], *, as_json: bool) -> None:
     """Print `record` as JSON, or else `rows` as aligned columns. An empty row is a blank line."""
-    if as_json:
-        print(json.dumps({**record, "warnings": _warnings}, indent=2, default=_plain))
-        return
+    try:
+        print(_json({**record, "warnings": _warnings}) if as_json else _columns(rows), flush=True)
+    except BrokenPipeError:
+        raise
+    except OSError as error:
+        sys.stdout = io.StringIO()  # Or Python would try again as it exits.
+        raise FermiscopeError(
+            f"The result cannot be printed ({error.strerror}). Send standard output elsewhere."
+        ) from error
+
+
+def _json(record: Mapping[str, Any]) -> str:
+    """JSON has no NaN or infinity, so those become null."""
+    finite = json.loads(json.dumps(record, default=_plain), parse_constant=lambda name: None)
+    return json.dumps(finite, indent=2)
+
+
+def _columns(rows: Sequence[Sequence[str]]) -> str:
     widths: dict[int, int] = {}
     for row in rows:
         for column, cell in enumerate(row[:-1]):
             widths[column] = max(widths.get(column, 0), len(cell))
-    for row in rows:
-        print("  ".join(cell.ljust(widths.get(i, 0)) for i, cell in enumerate(row)).rstrip())
+    lines = ("  ".join(cell.ljust(widths.get(i, 0)) for i, cell in enumerate(row)) for row in rows)
+    return "\n".join(line.rstrip() for line in lines).rstrip()
 
 
 def _plain(value: Any) -> Any:
     if hasattr(value, "stderr"):
         return {"value": value.value, "stderr": value.stderr}
     return value.tolist() if hasattr(value, "tolist") else str(value)
+
+
+def _spelled_out(error: UnicodeError) -> tuple[str | bytes, int]:
+    """For a terminal that lacks a character. Undecoded bytes of a path go back as they came."""
+    assert isinstance(error, UnicodeEncodeError)
+    character = error.object[error.start]
+    if "\udc80" <= character <= "\udcff" and not error.encoding.startswith(("utf-16", "utf-32")):
+        return character.encode(errors="surrogateescape"), error.start + 1
+    return _IN_ASCII.get(character, "?"), error.start + 1
 
 
 @contextmanager
@@ -54,6 +82,10 @@ def listening_to_library() -> Iterator[None]:
             if issubclass(category, FermiscopeWarning):
                 _warnings.append(str(message))
 
+    codecs.register_error("fermiscope", _spelled_out)
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="fermiscope")
     _warnings.clear()
     on_compile[:] = [mention_compiling]
     with warnings.catch_warnings(), listening(_progress):

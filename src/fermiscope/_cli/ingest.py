@@ -5,10 +5,10 @@ from typing import Annotated
 
 import typer
 
-from fermiscope._cli._answers import describe_shots
+from fermiscope._cli._answers import counted, describe_shots
 from fermiscope._cli._console import note, show
 from fermiscope._cli._options import AsJson, Folder
-from fermiscope._support.errors import FermiscopeError, warn
+from fermiscope._support.errors import warn
 
 
 def ingest(
@@ -29,7 +29,11 @@ def ingest(
         typer.Option(metavar="FILE.json", help="The device's calibration, to keep with the shots."),
     ] = None,
     skip_present: Annotated[
-        bool, typer.Option("--skip-present", help="Pass over files that were ingested before.")
+        bool, typer.Option("--skip-present", help="Pass over shots that were ingested before.")
+    ] = False,
+    distinct: Annotated[
+        bool,
+        typer.Option("--distinct", help="Each file is another job, even if its counts are equal."),
     ] = False,
     as_json: AsJson = False,
 ) -> None:
@@ -39,38 +43,26 @@ def ingest(
     """
     from fermiscope._estimate._diagnosis import contradiction
     from fermiscope._formats._circuit_files import read_device
-    from fermiscope._formats._counts import read_counts
     from fermiscope._formats._folder import Experiment
-    from fermiscope._formats._folder_batches import batch_path
-    from fermiscope.plans._shots import Shots
+    from fermiscope._formats._folder_intake import Intake
 
     experiment = Experiment(folder)
-    plan = experiment.plan
-    before = experiment.read().shots
-    calibration = read_device(device, plan.n_qubits) if device else None
-    found: dict[str, tuple[Path, Shots]] = {}
-
-    def pass_over(file: Path, where: str) -> None:
-        if not skip_present:
-            raise FermiscopeError(
-                f"{file}: its shots are {where}, and would be counted twice. Nothing was ingested. "
-                "Leave it out, or give --skip-present."
-            )
-        note(f"{file}: passed over, since its shots are {where}.")
-
+    before = experiment.read().shots_per_setting
+    calibration = read_device(device, experiment.plan.n_qubits) if device else None
+    intake = Intake(experiment, note_skipped=note if skip_present else None, distinct=distinct)
     for file in files:
-        part = read_counts(file, plan, bit_order=bit_order)
-        if (source := part._batches[0].source) in found:
-            pass_over(file, f"the same as in {found[source][0]}")
-        else:
-            found[source] = file, part.with_device(calibration) if calibration else part
-    for source in experiment._repeated(list(found)):
-        pass_over(found.pop(source)[0], "here already")
-    experiment.add(Shots(plan, [part._batches[0] for _, part in found.values()]))
-    for source, (file, part) in found.items():
+        intake.read(file, bit_order=bit_order, device=calibration)
+    for file, part, stored in intake.store():
+        undo = f"To take these shots out again, delete {stored}"
         if message := contradiction(part):
-            stored = batch_path(folder / "shots", source)
-            warn(f"{file}: {message} To take these shots out again, delete {stored}")
+            warn(f"{file}: {message} {undo}")
+        settings, counts = part._batches[0].runs()
+        had, planned = before[settings], experiment.plan.allocation[settings]
+        if not distinct and (n_over := int(((had > 0) & (had + counts > planned)).sum())):
+            warn(
+                f"{file}: adds to {counted(n_over, 'setting')} beyond the planned shots. That is "
+                f"right unless its counts include those that were ingested before. {undo}"
+            )
     record, rows = describe_shots(experiment.read())
-    added = record["shots"] - before
+    added = record["shots"] - int(before.sum())
     show(record | {"added_shots": added}, [*rows, ("Added", f"{added:,}")], as_json=as_json)

@@ -32,7 +32,9 @@ def plan(
     """
     from fermiscope._formats._folder import Experiment, require_unused
 
-    if (hamiltonian is None) == (modes is None):
+    if hamiltonian is None and modes is None:
+        raise FermiscopeError("There is nothing to plan for. Give a Hamiltonian's file or --modes.")
+    if hamiltonian is not None and modes is not None:
         raise FermiscopeError("Give either the file of a Hamiltonian or --modes, not both.")
     require_unused(out)
     operator = None if hamiltonian is None else reading.hamiltonian(hamiltonian)

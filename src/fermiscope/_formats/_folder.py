@@ -18,6 +18,8 @@ import numpy as np
 from fermiscope._formats import _files
 from fermiscope._formats._folder_batches import BatchFile, batch_path, write_batch
 from fermiscope._formats._folder_hamiltonian import operator_from_arrays, operator_to_arrays
+from fermiscope._formats._folder_repeats import repeated_settings
+from fermiscope._formats._folder_states import is_same_mark, state_mark
 from fermiscope._simulate._ground_state import ground_state
 from fermiscope._simulate._simulation import SIMULATED, Simulation
 from fermiscope._support.checks import Array
@@ -83,6 +85,8 @@ class Experiment:
             raise FermiscopeError(
                 f"{error.filename}: is in the way. Choose another path."
             ) from None
+        except FermiscopeError as error:
+            raise FermiscopeError(str(error).replace(str(draft), str(folder))) from error
         finally:
             if draft != folder:
                 shutil.rmtree(draft, ignore_errors=True)
@@ -122,6 +126,8 @@ class Experiment:
         self._require_one_origin(sources)
         if repeated := self._repeated(sources):
             raise self._counted_twice(repeated[0])
+        for source, settings in self._repeated_settings(data).items():
+            raise self._counted_twice(f"{source}, in settings such as {settings[0]},")
         done, n_written = set(filter(self._holds, sources)), 0
         for batch in (batch.load() for batch in data._batches if batch.source not in done):
             notes = {"time": np.array(time.time()), **batch.notes, "added": _joint_name(sources)}
@@ -141,10 +147,28 @@ class Experiment:
         is_unfinished = all(file.notes.get("added") == joint for file in files)
         return [] if is_unfinished and len(present) < len(sources) else present
 
+    def _repeated_settings(self, data: Shots) -> dict[str, Array]:
+        """For each source that is not here, the settings whose shots are, under another."""
+        new = [batch for batch in data._batches if not self._holds(batch.source)]
+        is_touched, near = Shots(self.plan, new).shots_per_setting > 0, []
+        for path in self.path.glob("shots/[!.]*.npz"):
+            with contextlib.suppress(_files.DamagedFileError):  # Reading will name it.
+                if path not in self._spans:
+                    settings = BatchFile.opened(path, self.plan).runs()[0]
+                    self._spans[path] = slice(settings.min(), settings.max() + 1)
+                if is_touched[self._spans[path]].any():
+                    near.append(BatchFile.opened(path, self.plan))
+        return repeated_settings(self.plan, near, new)
+
+    @cached_property
+    def _spans(self) -> dict[Path, slice]:
+        """The settings of each batch, so that adding many jobs in turn reads each only once."""
+        return {}
+
     def _counted_twice(self, source: str) -> FermiscopeError:
         return FermiscopeError(
             f"{self.path}: the shots from {source} are here already, and would be counted twice. "
-            "Add only new shots."
+            "Add only new shots. If another job gave equal ones, name it: Shots.from_bits(source=)."
         )
 
     def simulate(
@@ -172,15 +196,22 @@ class Experiment:
             state = ground_state(self.hamiltonian, sector=self.plan.sector)
         seed = (self.plan.seed or 0) if seed is None else seed
         simulation = Simulation.checked(self.plan, state, channel, seed)
-        present = self._batch_files()
-        if present and (before := str(present[0].load().notes["noise"])) != simulation.noise_note:
-            raise FermiscopeError(
-                f"{self.path}: its shots were simulated with the noise {before}, not "
-                f"{simulation.noise_note}. Use the same noise, or start another experiment."
-            )
+        present, mark = self._batch_files(), state_mark(simulation.state)
+        for notes in (file.notes for file in present):
+            if (before := str(notes.get("noise"))) != simulation.noise_note:
+                raise FermiscopeError(
+                    f"{self.path}: its shots were simulated with the noise {before}, not "
+                    f"{simulation.noise_note}. Use the same noise, or start another experiment."
+                )
+            if not is_same_mark(mark, notes.get("state", mark)):
+                raise FermiscopeError(
+                    f"{self.path}: its shots were simulated on another state, and the two would "
+                    "be averaged together. Give the same state, or start another experiment."
+                )
         for batch in simulation.batches({file.source for file in present}, client=client):
             with contextlib.suppress(FileExistsError):  # Another process made the same batch.
-                write_batch(self._shots_folder, self.plan, batch)
+                marked = replace(batch, notes={**batch.notes, "state": mark})
+                write_batch(self._shots_folder, self.plan, marked)
 
     @cached_property
     def _shots_folder(self) -> Path:

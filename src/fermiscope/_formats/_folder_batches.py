@@ -85,6 +85,6 @@ def _read(path: Path, names: list[str] | None, prefix: str = "") -> dict[str, Ar
 
 def _damaged(cause: str) -> DamagedFileError:
     return DamagedFileError(
-        f"{cause} Restore this batch from a copy, or leave it out with --skip-damaged "
-        "(skip_damaged=True)."
+        f"{cause} Restore this batch from a copy, or move it out of the folder and add its shots "
+        "again. To estimate without it, give --skip-damaged (skip_damaged=True)."
     )

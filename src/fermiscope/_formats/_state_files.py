@@ -21,5 +21,6 @@ def read_state(path: Path, *, n_modes: int) -> State:
     except FermiscopeError as error:
         raise FermiscopeError(f"{error} Save the state with numpy.save.") from error
     with naming(path):
+        array = array.squeeze()  # A ket is often saved as a column.
         state = GaussianState(array) if array.ndim == 2 else StateVector(array)
         return as_state(state, n_modes=n_modes)

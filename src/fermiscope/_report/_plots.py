@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import SymLogNorm
 from matplotlib.figure import Figure
-from matplotlib.ticker import EngFormatter, LogLocator, MaxNLocator, NullFormatter
+from matplotlib.ticker import EngFormatter, Locator, LogLocator, MaxNLocator, NullFormatter
 
 from fermiscope._estimate._uncertain import Estimate
 from fermiscope._support.checks import Array
@@ -37,7 +37,7 @@ def energy_plot(raw: Curve, mitigated: Curve | None, exact: float | None) -> Fig
         if exact is not None:
             panel.axhline(exact, color=INK, linestyle="--", linewidth=1, label="exact")
         panel.set(xscale="log", xlabel="shots")
-        panel.xaxis.set_major_locator(LogLocator(subs=(1, 3)))
+        panel.xaxis.set_major_locator(_shot_ticks(raw[0][0], raw[-1][0]))
         panel.xaxis.set_major_formatter(EngFormatter(sep=""))
         panel.xaxis.set_minor_formatter(NullFormatter())
         panel.ticklabel_format(axis="y", useOffset=False)
@@ -46,6 +46,12 @@ def energy_plot(raw: Curve, mitigated: Curve | None, exact: float | None) -> Fig
     if mitigated:
         axes[1].set(title="The mitigated energy, enlarged")
     return figure
+
+
+def _shot_ticks(fewest: int, most: int) -> Locator:
+    if most < 10 * fewest:
+        return MaxNLocator(5, steps=[1, 2, 5, 10], integer=True, min_n_ticks=3)
+    return LogLocator(subs=(1, 2, 5) if most < 200 * fewest else (1,))
 
 
 def _curve(panel: Axes, curve: Curve, label: str, color: str) -> None:

@@ -113,6 +113,7 @@ def _notes(machine: Machine, plan: Plan, line: Line, short: bool | None) -> dict
         )
     notes = {
         "qubits": np.array([str(qubit) for qubit in line]),
+        "machine": np.array(machine.name),
         "preparation": np.array(machine.preparation_hash),
         "short": np.array(bool(short)),
     }
@@ -133,12 +134,18 @@ def _opened(folder: str | PathLike[str] | Experiment, plan: Plan, machine: Machi
         ) from None
     experiment._require_one_origin(["job"])
     notes = [batch.notes for batch in experiment.read()._batches]
-    for earlier in notes + [job.notes for job in open_jobs(path)]:
+    notes += [job.notes for job in open_jobs(path)]
+    for earlier in notes:
         if earlier.get("preparation", machine.preparation_hash) != machine.preparation_hash:
             raise FermiscopeError(
                 f"{path}: was run with another preparation, and two states would be averaged "
                 "together. Choose a new folder for each state."
             )
+    if others := {str(n["machine"]) for n in notes if "machine" in n} - {machine.name}:
+        warn(
+            f"{path}: holds shots from {', '.join(sorted(others))}, which are not taken again on "
+            f"{machine.name}. For that machine's own results, choose a new folder."
+        )
     return experiment
 
 

@@ -43,6 +43,7 @@ class CirqMachine(Machine):
         self.preparation = _checked(preparation, plan, line)
         self.preparation_hash = _fingerprint(self.preparation)
         processor = getattr(sampler, "processor", None)
+        self.name = str(getattr(processor, "processor_id", self.name))
         device = processor.get_device() if processor is not None else None
         self.properties = properties_of(sampler, processor, device)
         self.gates = native_gates(self.properties, device)
@@ -80,11 +81,15 @@ class CirqMachine(Machine):
         ]
 
     def submit(self, programs: Any, shots: int, key: Sequence[int]) -> Any:
+        # A resumed run with the same seed would otherwise replay the stream of its first jobs.
+        if isinstance(stream := getattr(self.sampler, "_prng", None), np.random.RandomState):
+            stream.seed(np.random.SeedSequence([stream.randint(2**31), *key]).generate_state(4))
         return programs, shots
 
     def bits(self, handle: Any) -> Array:
-        circuits, sweeps = map(list, zip(*handle[0], strict=True))
-        results = self.sampler.run_batch(circuits, sweeps, repetitions=handle[1])
+        programs, shots = handle
+        circuits, sweeps = map(list, zip(*programs, strict=True))
+        results = self.sampler.run_batch(circuits, sweeps, repetitions=shots)
         tables = (result.records["c"][:, 0] for swept in results for result in swept)
         return np.concatenate([np.packbits(t, axis=1, bitorder="little") for t in tables])
 
@@ -166,6 +171,12 @@ def _checked(preparation: Any, plan: Plan, line: Line | None) -> Any:
     modes = cirq.LineQubit.range(plan.n_modes)
     if line and used <= set(line[: plan.n_modes]):
         places: dict[Any, Any] = dict(zip(line, modes, strict=False))
+        if used <= set(modes) and (moved := [q for q in sorted(used) if places[q] != q]):
+            raise FermiscopeError(
+                f"The preparation's {moved[0]!r} could be mode {moved[0].x}, by its number, or "
+                f"mode {places[moved[0]].x}, by its place in qubits. Give a first line on which "
+                "the two agree, or a line of other qubits."
+            )
         return preparation.unfreeze().transform_qubits(places)
     if all(isinstance(qubit, cirq.LineQubit) and qubit.x >= 0 for qubit in used):
         if not used <= set(modes):

@@ -26,6 +26,7 @@ class Machine(ABC):
 
     chip: Chip | None = None
     """None if any two qubits can be joined."""
+    name = "a local sampler"
     gates = "cz"
     is_remote = False
     """Its jobs outlive this process."""

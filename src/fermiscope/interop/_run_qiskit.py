@@ -35,6 +35,7 @@ class QiskitMachine(Machine):
         backend = backend() if callable(backend) else backend
         backend = _with_noise_of(self.sampler, backend)
         self.backend: Any = backend
+        self.name = str(getattr(backend, "name", self.name))
         self.target = None if backend is None else backend.target
         self.chip = chip_of(self.target)
         service = getattr(backend, "service", None)
@@ -173,6 +174,12 @@ def _checked(preparation: Any, plan: Plan) -> QuantumCircuit:
         raise FermiscopeError(UNBOUND.format(preparation.parameters[0]))
     if preparation.num_qubits != plan.n_modes:
         raise wrong_width(preparation.num_qubits, plan)
+    places = preparation.layout and preparation.layout.final_index_layout()
+    if places and places != list(range(len(places))):
+        raise FermiscopeError(
+            f"The preparation was transpiled, which moved its qubits to {places}. Give it as it "
+            "was before: it is compiled for you."
+        )
     widened = QuantumCircuit(plan.n_qubits)
     for step in preparation.data:
         widened.append(step.operation, [preparation.find_bit(q).index for q in step.qubits])

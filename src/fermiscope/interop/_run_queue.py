@@ -132,7 +132,10 @@ class Queue:
     def _batch(self, job: Job, bits: Array) -> Batch:
         n, size = self.plan.n_qubits, len(job.settings)
         if len(bits) != size * job.shots:
-            raise FermiscopeError(f"It gave {len(bits):,} shots, not {size * job.shots:,}")
+            cause = f"It gave {len(bits):,} shots, not {size * job.shots:,}"
+            if self.experiment and job.provider_id:
+                cause += f". To give it up, delete {job_path(self.experiment.path, job)}"
+            raise FermiscopeError(cause)
         settings, rows = settings_of(self.plan, job)
         if job.notes["short"] and isinstance(settings, Permutations):
             table = unpack_words(bits, n).reshape(size, job.shots, n)
