@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import fermiscope as fs
+from fermiscope._workflows._variances import variances
 
 import reference
 
@@ -154,3 +155,17 @@ def test_it_needs_integrals_and_electrons(h4):
         fs.plans.tailored(h4.to_pauli(), shots=1000)
     with pytest.raises(fs.FermiscopeError, match="electrons"):
         fs.plans.tailored(replace(h4, sector=None), shots=1000)
+
+
+def test_a_threefold_level_is_designed_for_in_each_of_its_states(molecule):
+    """The ³P level of carbon. A design for two of its states loses on the third."""
+    carbon = fs.interop.from_pyscf(molecule("C 0 0 0", spin=2, symmetry=True))
+    plans = [make(carbon, shots=10**6) for make in (fs.plans.tailored, fs.plans.basis_rotation)]
+    inside = [x for x in range(2**10) if ((x & 31).bit_count(), (x >> 5).bit_count()) == (4, 2)]
+    matrix = carbon.to_pauli().to_sparse()[inside][:, inside].toarray()
+    for level in np.linalg.eigh(matrix)[1].T[:3]:
+        vector = np.zeros(2**10, complex)
+        vector[inside] = level
+        state = fs.StateVector(vector)
+        ours, theirs = (variances(plan, carbon, state, False, None)[0].value for plan in plans)
+        assert ours < theirs / 2

@@ -31,9 +31,13 @@ def mean_field_orbitals(hamiltonian: MolecularHamiltonian, counts: tuple[int, in
 
 
 def ci_amplitudes(
-    hamiltonian: MolecularHamiltonian, orbitals: Array, spins: tuple[Strings, Strings], most: int
+    hamiltonian: MolecularHamiltonian,
+    orbitals: Array,
+    spins: tuple[Strings, Strings],
+    most: int,
+    count: int = 2,
 ) -> tuple[list[Array], Array, Array]:
-    """([up, down], energies, c) of the two lowest states with at most `most` electrons excited.
+    """([up, down], energies, c) of the `count` lowest states with up to `most` electrons excited.
 
     State k is Σ c[k,x,y] |up[x], down[y]⟩, over string numbers in `orbitals`. CISD has `most=2`.
     """
@@ -84,12 +88,12 @@ def ci_amplitudes(
     else:
         # A start of one symmetry would never find a lower state of another.
         gaps = (diagonal - diagonal.min() + 0.1)[:, None]
-        start = 0.01 * np.random.default_rng(0).normal(size=(len(gaps), 2)) / gaps
-        start[np.argsort(diagonal)[:2], [0, 1]] = 1
+        start = 0.01 * np.random.default_rng(0).normal(size=(len(gaps), count)) / gaps
+        start[np.argsort(diagonal)[:count], np.arange(count)] = 1
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", UserWarning)  # A proxy need not have converged.
             energies, vectors = sparse.linalg.lobpcg(
                 apply_all, start, M=lambda x: x / gaps, largest=False, tol=1e-4, maxiter=80
             )
-    lowest = np.argsort(energies)[:2]
+    lowest = np.argsort(energies)[:count]
     return kept, energies[lowest], np.array([spread(vector) for vector in vectors.T[lowest]])

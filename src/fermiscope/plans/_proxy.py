@@ -8,7 +8,7 @@ from __future__ import annotations
 import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -27,6 +27,7 @@ _CISD_FAILS_ABOVE = 0.005
 _CISD_SPLITS_BY = 0.06
 """In hartrees. CISD favours its reference, so a gap below this may hide a degenerate level."""
 _DEGENERATE_WITHIN = 1e-3
+_MOST_DEGENERATE = 6
 _FULL_CI_UP_TO = 70_000
 MAX_ORBITALS = 14
 MAX_DETERMINANTS = 4_100_000
@@ -68,7 +69,8 @@ def mean_field_rdm(hamiltonian: MolecularHamiltonian) -> Array:
 class Proxy:
     """Σ_r up[x,r] down[y,r] |x, y⟩ over the strings of each spin. CISD needs few columns.
 
-    `doubt` is the weight of the true state that it is thought to miss.
+    `doubt` is the weight of the true state that it is thought to miss. A degenerate level has
+    several states, which are equally likely: the columns of the later ones begin at `cuts`.
     """
 
     spins: tuple[Strings, Strings]
@@ -76,6 +78,7 @@ class Proxy:
     down: Array
     doubt: float = 0.0
     name: str = "state"
+    cuts: tuple[int, ...] = ()
 
     @classmethod
     def of(cls, hamiltonian: MolecularHamiltonian, name: str = "auto") -> Proxy:
@@ -83,25 +86,36 @@ class Proxy:
         counts = spin_counts(hamiltonian)
         orbitals = mean_field_orbitals(hamiltonian, counts)
         spins = strings_of(len(orbitals), counts[0]), strings_of(len(orbitals), counts[1])
-        rows, amplitudes, doubt = [np.zeros(1, int)] * 2, np.ones((1, 1)), _DOUBT_OF_MEAN_FIELD
+        rows, level, doubt = [np.zeros(1, int)] * 2, [np.ones((1, 1))], _DOUBT_OF_MEAN_FIELD
         if name != "hartree-fock":
-            rows, energies, states = ci_amplitudes(hamiltonian, orbitals, spins, 2)
+            solve = partial(ci_amplitudes, hamiltonian, orbitals, spins, most=2)
+            rows, energies, states = solve()
             # Independent pairs would put half the square of the doubles' weight in quadruples.
             doubt = (1 - np.abs(states[0]).max() ** 2) ** 2 / 2
             fails = doubt > _CISD_FAILS_ABOVE or np.ptp(energies) < _CISD_SPLITS_BY
             if name == "auto" and fails and len(spins[0]) * len(spins[1]) <= _FULL_CI_UP_TO:
-                rows, energies, states = ci_amplitudes(hamiltonian, orbitals, spins, sum(counts))
-                name, doubt = "full-ci", 0.0
-            amplitudes = states[0]
+                solve, name, doubt = partial(solve, most=sum(counts)), "full-ci", 0.0
+                rows, energies, states = solve()
             if len(states) == 2 and np.ptp(energies) < _DEGENERATE_WITHIN:
-                # Under real rotations this has the outcomes of an equal mixture of the two.
-                amplitudes = (states[0] + 1j * states[1]) / np.sqrt(2)
-        factors, back = [], Turns(orbitals[None])
-        for strings, kept, factor in zip(spins, rows, _factors(amplitudes), strict=True):
+                rows, energies, states = solve(count=_MOST_DEGENERATE)
+            states = states[energies < energies[0] + _DEGENERATE_WITHIN]
+            # Under real rotations a + ib has the outcomes of an equal mixture of a and b.
+            level = [
+                (a + 1j * b) / np.sqrt(2) for a, b in zip(states[::2], states[1::2], strict=False)
+            ]
+            level += [states[-1]] * (len(states) % 2)
+        factors, back, (ups, downs) = (
+            [],
+            Turns(orbitals[None]),
+            zip(*map(_factors, level), strict=True),
+        )
+        cuts = tuple(np.cumsum([part.shape[1] for part in ups[:-1]]).tolist())
+        for strings, kept, factor in zip(spins, rows, map(np.hstack, (ups, downs)), strict=True):
             whole = np.zeros((len(strings), factor.shape[1]), factor.dtype)
             whole[kept] = factor
             factors.append(back.apply(0, strings, whole))
-        return cls(spins, factors[0], factors[1], float(doubt), "cisd" if name == "auto" else name)
+        name = "cisd" if name == "auto" else name
+        return cls(spins, factors[0], factors[1], float(doubt), name, cuts)
 
     @classmethod
     def from_amplitudes(cls, amplitudes: Array, spins: tuple[Strings, Strings]) -> Proxy:
@@ -114,6 +128,9 @@ class Proxy:
         up = np.array([turns.apply(k, self.spins[0], self.up) for k in indices])
         return up, np.array([turns.apply(k, self.spins[1], self.down) for k in indices])
 
+    def _states(self, factors: tuple[Array, Array]) -> list[tuple[Array, Array]]:
+        return list(zip(*(np.split(factor, self.cuts, axis=2) for factor in factors), strict=True))
+
     def _parts(self, up: Array, down: Array) -> Iterator[tuple[slice, Array]]:
         step = max(1, _NUMBERS_AT_ONCE // (up.shape[1] * down.shape[1]))
         for start in range(0, len(up), step):
@@ -122,8 +139,12 @@ class Proxy:
 
     def covariances(self, factors: tuple[Array, Array], features: Array) -> Array:
         """For each rotation, that of the combinations of products in the columns of `features`."""
-        parts = (_squared(amplitudes) for _, amplitudes in self._parts(*factors))
-        return np.concatenate([self.covariance_of(part, features) for part in parts])
+
+        def of(state: tuple[Array, Array]) -> Array:
+            parts = (_squared(amplitudes) for _, amplitudes in self._parts(*state))
+            return np.concatenate([self.covariance_of(part, features) for part in parts])
+
+        return np.mean([*map(of, self._states(factors))], axis=0) if self.cuts else of(factors)
 
     def mixed_covariance(self, features: Array) -> Array:
         """The same in the maximally mixed state of the sector, which no rotation changes."""
@@ -167,7 +188,7 @@ class Proxy:
     ) -> Array:
         """Of weights[k] · products after rotation k.
 
-        slopes[k,p,q] is set to the derivative as that rotation is followed by 1 + t a†p aq.
+        To slopes[k,p,q] is added the derivative as that rotation is followed by 1 + t a†p aq.
         """
         (pairs_up, pairs_down), m = self._pairs, self.spins[0].n_modes
         n_up, n_down = (strings.occupations for strings in self.spins)
@@ -183,18 +204,20 @@ class Proxy:
         if slopes is not None and len(n_up) * len(n_down) > _NUMBERS_AT_ONCE:
             # Slopes only steer the search, and this much work is bound by memory.
             arrays = tuple(x.astype("F" if np.iscomplexobj(x) else "f") for x in arrays)
-        (left, right, a, b), variances = arrays, np.empty(len(weights))
-        for part, amplitudes in self._parts(a, b):
-            scores = left[part] @ right[part].mT
-            pull = scores * amplitudes
-            scores -= _overlaps(amplitudes, pull)[:, None, None]
-            variances[part] = _overlaps(np.multiply(scores, amplitudes, out=pull), pull)
-            if slopes is not None:
-                pull *= scores
-                total = _hopping(self.spins[0], pull @ b[part].conj(), a[part])
-                total += _hopping(self.spins[1], pull.mT @ a[part].conj(), b[part])
-                slopes[part] = 2 * total.real.reshape(-1, m, m)
-        return variances
+        left, right, states = arrays[0], arrays[1], self._states((arrays[2], arrays[3]))
+        variances = np.zeros(len(weights))
+        for a, b in states:
+            for part, amplitudes in self._parts(a, b):
+                scores = left[part] @ right[part].mT
+                pull = scores * amplitudes
+                scores -= _overlaps(amplitudes, pull)[:, None, None]
+                variances[part] += _overlaps(np.multiply(scores, amplitudes, out=pull), pull)
+                if slopes is not None:
+                    pull *= scores
+                    total = _hopping(self.spins[0], pull @ b[part].conj(), a[part])
+                    total += _hopping(self.spins[1], pull.mT @ a[part].conj(), b[part])
+                    slopes[part] += 2 / len(states) * total.real.reshape(-1, m, m)
+        return variances / len(states)
 
     def fragment_variances(self, fragments: Fragments, hedge: float) -> Array:
         """When a share `hedge` of the state is maximally mixed in the sector."""

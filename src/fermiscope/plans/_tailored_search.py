@@ -103,7 +103,7 @@ class Search:
         Angles are between the Hamiltonian's own orbitals, where the stiff ones stand apart.
         """
         rotations, shares = design.rotations, design.shares[:, None, None]
-        own = np.empty(rotations.shape)
+        own = np.zeros(rotations.shape)
         self.proxy.variances(
             factors, design.solved.weights @ self.constraints.features.T, slopes=own
         )
