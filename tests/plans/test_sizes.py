@@ -33,3 +33,11 @@ def test_a_cover_that_expects_noise_can_remove_it():
     result = fs.estimate(fs.simulate(plan, fs.ground_state(CHAIN), noise="bitflip:0.05", seed=2))
     assert result.mitigation == "symmetry"
     reference.assert_within_errors(result.expectation(CHAIN), fs.ground_energy(CHAIN))
+
+
+@pytest.mark.parametrize("method", ["commuting", "cover", "derandomized-pauli"])
+def test_a_state_with_no_variance_still_reaches_its_target_error(method):
+    word = fs.PauliSum.from_terms({"Y0 X1": -0.7})
+    plan = fs.make_plan(word, method=method, error=0.001, seed=1)
+    energy = fs.estimate(fs.simulate(plan, fs.ground_state(word), seed=5)).expectation(word)
+    assert energy.value == pytest.approx(-0.7) and 0.0003 < energy.stderr <= 0.001

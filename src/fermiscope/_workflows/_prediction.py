@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -25,6 +26,7 @@ from fermiscope.plans._shares import LEAST_SHOTS, weighted_shares
 
 _PILOT_SHOTS = 1_000_000
 _PAULI_PILOT_SHOTS = 200_000
+_TRIED_UP_TO = 50_000
 _MARGIN = 1.15
 """The pilot's variance, and later the experiment's, are themselves uncertain by a few per cent."""
 
@@ -40,9 +42,28 @@ def plan_for_error(
 ) -> Plan:
     """`sized(shots=...)` makes the plan at any size. `calibrate` sizes its calibration too."""
     pilot = sized(shots=max(_PILOT_SHOTS, settings or 0))
+    state, is_proxy = reference_state(hamiltonian)
+
+    def tried(at: Callable[[int], Plan], shots: int) -> Plan:
+        """A short run's error bar allows for more than its variance, so it is run and enlarged."""
+        predicted = shots
+        while (plan := at(shots)).shots <= _PILOT_SHOTS and not is_proxy:
+            if plan.n_settings > RANDOM_ROTATIONS or shots == predicted > _TRIED_UP_TO:
+                break
+            try:
+                reached = math.sqrt(sampled(plan, hamiltonian, state, noise).value / plan.shots)
+            except FermiscopeError:  # Too few to see every term, or to tell the damping.
+                reached = 2 * error
+            if reached <= error:
+                break
+            shots = math.ceil(max(shots, plan.shots) * _MARGIN * reached / error)
+        return plan
+
     if pilot.score is not None:
-        return _with_score(pilot, hamiltonian, error, noise, calibrate=calibrate)
-    (state, is_proxy), n_settings = reference_state(hamiltonian), len(pilot.settings)
+        variance = _MARGIN * variances(pilot, hamiltonian, state, is_proxy, noise)[0].value
+        shots = _within_limit(shots_for(pilot, variance, error) * error**2, error)
+        return tried(partial(_with_score, pilot, calibrate=calibrate), shots)
+    n_settings = len(pilot.settings)
     has_rare_words = pilot.random and pilot.settings.kind == "pauli" and not pilot.twirled
     has_rotations = pilot.random and pilot.settings.kind == "rotation"
     if (has_rare_words or has_rotations) and settings is None:
@@ -57,7 +78,7 @@ def plan_for_error(
             found = [variances(pilot, hamiltonian, state, is_proxy, c) for c in channels]
             variance = max(usual.value for usual, *_ in found)
         shots = max(_within_limit(_MARGIN * variance, error), 1000)
-        return sized(shots=shots, settings=shots)
+        return tried(lambda size: sized(shots=size, settings=size), shots)
 
     def squared_error(plan: Plan) -> float:
         return _MARGIN * sampled(plan, hamiltonian, state, noise).value / plan.shots
@@ -80,7 +101,7 @@ def plan_for_error(
             )
     least = 1 if pilot.random else 2
     shots = max(_within_limit(variance, error, floor), n_settings * least)
-    return sized(shots=shots, **more) if more else _resized(pilot, shots)
+    return sized(shots=shots, **more) if more else tried(partial(_resized, pilot), shots)
 
 
 def _resized(plan: Plan, shots: int) -> Plan:
@@ -88,15 +109,10 @@ def _resized(plan: Plan, shots: int) -> Plan:
     return replace(plan, shots_per_setting=shares)
 
 
-def _with_score(
-    pilot: Plan, hamiltonian: Operator, error: float, noise: Noise | None, *, calibrate: bool
-) -> Plan:
+def _with_score(pilot: Plan, total: int, *, calibrate: bool) -> Plan:
     """The same settings and shares at another size. A design is not worked out twice."""
-    state, is_proxy = reference_state(hamiltonian)
-    variance = _MARGIN * variances(pilot, hamiltonian, state, is_proxy, noise)[0].value
     counts, n = pilot.shots_per_setting, pilot.n_qubits
     on_state = counts.sum() / pilot.shots
-    total = _within_limit(shots_for(pilot, variance, error) * error**2, error)
     least = LEAST_SHOTS if kept_counts(pilot) else 2
     # Shots that only lift a setting to the floor come on top of those that the error needs.
     shares = np.maximum(np.ceil(counts * (total / pilot.shots)).astype(np.int64), least)
