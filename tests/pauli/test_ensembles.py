@@ -179,14 +179,14 @@ def test_a_minor_word_need_not_be_seen_but_a_major_one_must():
     data = fs.simulate(plan, fs.GaussianState.from_occupations([0] * 12), seed=1)
     for estimator in ("count-normalized", "plain"):
         result = fs.estimate(data, estimator=estimator)
-        with pytest.warns(fs.FermiscopeWarning, match="No shot saw 1 of the 2 terms"):
+        with pytest.warns(fs.FermiscopeWarning, match="nothing of 1 of the 2 terms"):
             found = result.expectation(fs.PauliSum.from_terms({"Z0": 1, "Z" * 12: 0.2}))
         assert 0.2 < found.stderr < 0.35 and abs(found.value - 1.2) < 2 * found.stderr
         with pytest.raises(fs.FermiscopeError, match=r"No shot saw.*Z10 Z11"):
             result.expectation(fs.PauliSum.from_terms({"Z0": 1, "Z" * 12: 1}))
 
 
-@pytest.mark.filterwarnings("ignore:No shot saw")
+@pytest.mark.filterwarnings("ignore:The shots say nothing")
 def test_unseen_words_that_add_up_stay_inside_the_error_bar():
     """On |0…0⟩ each word of Z is 1, and Z0 shows that each word with X0 is nearly 0."""
     plan = fs.plans.pauli(14, shots=3000, seed=1)
@@ -204,6 +204,23 @@ def test_unseen_words_that_add_up_stay_inside_the_error_bar():
     ):
         assert (np.abs(found.value - exact) < 1.5 * found.stderr).all()
         assert found.stderr[1] < found.stderr[0] / 4
+
+
+def test_a_minor_word_whose_damping_is_unknown_is_bounded():
+    plan = fs.plans.symmetrized_pauli(9, sector=fs.Sector(particles=0), shots=2000, seed=1)
+    vacuum = fs.GaussianState.from_occupations([0] * 9)
+    result = fs.estimate(fs.simulate(plan, vacuum, noise="bitflip:0.05", seed=1))
+    with pytest.warns(fs.FermiscopeWarning, match="can add up to 0.2"):
+        found = result.expectation(fs.PauliSum.from_terms({"Z0": 1, "Z" * 9: 0.2}))
+    assert found.value == pytest.approx(1, abs=0.06) and 0.2 <= found.stderr < 0.21
+
+
+def test_a_mitigated_rdm_has_the_damping_of_its_longest_words(rng):
+    sector = fs.Sector(particles=1)
+    state = fs.StateVector(dense.random_state(rng, 4, sector))
+    plan = fs.plans.symmetrized_pauli(4, sector=sector, shots=100_000, seed=1)
+    found = fs.estimate(fs.simulate(plan, state, noise="bitflip:0.05", seed=1)).rdm(2)
+    assert (np.abs(found.value) <= 4.5 * found.stderr + 1e-6).all() and found.stderr.max() < 0.05
 
 
 def test_an_encoding_is_never_guessed():

@@ -150,3 +150,15 @@ def test_each_method_runs_from_the_command(cli, h4_file, method):
     command += ("--settings", 100) if method in ("haar", "orbital") else ()
     record = cli(*command, "--noise", "bitflip:0.02" if method == "haar" else "none").json
     assert abs(record["energy"]["value"] - record["exact_energy"]) < 4 * record["energy"]["stderr"]
+
+
+@pytest.mark.parametrize("sector", [fs.Sector(up=2, down=1), fs.Sector(up=2, down=2), None])
+def test_a_plain_cover_is_mitigated_by_the_calibration_of_a_device(rng, sector):
+    hamiltonian = dense.random_hamiltonian(rng, 4, sector=sector)
+    state, rates = fs.StateVector(dense.random_state(rng, 8, sector)), np.linspace(0.01, 0.08, 8)
+    plan = fs.plans.cover(8, sector=sector, shots=300_000, seed=1)
+    data = fs.simulate(plan, state, noise=fs.noise.BitFlip(rates), seed=2)
+    result = fs.estimate(data.with_device(fs.noise.Device(readout=rates)))
+    exact = np.vdot(state.amplitudes, dense.matrix(hamiltonian.to_pauli()) @ state.amplitudes).real
+    assert result.mitigation == "device"
+    dense.assert_within_errors(result.expectation(hamiltonian), exact)

@@ -85,6 +85,7 @@ def identities(
         singles = z_masks(symmetry.qubits[:, None], plan.n_qubits)
         products = (strings[:, None] ^ singles).reshape(-1, strings.shape[1])
         positions, own = terms.find(products).reshape(len(strings), -1), terms.find(strings)
+        assert positions.min() >= 0 and own.min() >= 0
         raises: Array = np.asarray(~(strings[:, None] & singles).any(axis=2))
         kept = (
             raises.any(axis=1) & moments.counts[positions].all(axis=1) & (moments.counts[own] > 0)

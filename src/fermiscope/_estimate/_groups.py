@@ -12,7 +12,7 @@ from fermiscope.plans._plan import Plan
 from fermiscope.plans._shots import Batch
 
 _FEWEST_GROUPS, _MOST_GROUPS = 32, 2048
-_TALLY_ENTRIES = 2**22
+_TALLY_ENTRIES, _DESIGNED_RUNS = 2**22, 2**18
 
 
 class Groups(NamedTuple):
@@ -70,7 +70,9 @@ def distinct(groups: Groups) -> Outcomes:
 
 def n_groups_for(n_terms: int, plan: Plan) -> int:
     """As many as are cheap and of use. It is even, so a shot's half does not depend on it."""
-    useful = min(plan.shots // 16, len(plan.settings) if plan.random else _MOST_GROUPS)
+    # A designed setting is tallied once in every group.
+    units = len(plan.settings) if plan.random else max(128, _DESIGNED_RUNS // len(plan.settings))
+    useful = min(plan.shots // 16, units)
     wanted = min(_TALLY_ENTRIES // n_terms, 2 * useful, _MOST_GROUPS)
     return max(2 ** wanted.bit_length() // 2, _FEWEST_GROUPS)
 

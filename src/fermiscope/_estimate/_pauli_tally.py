@@ -107,6 +107,12 @@ class PauliTallier(Tallier):
             )
         return rare
 
+    def may_lack(self, weights: csr_array | None, chosen: Array) -> bool:
+        if weights is None:
+            return False
+        squares = abs(weights).power(2)
+        return bool((squares[:, chosen].sum(1) <= _MINOR_PART * squares[:, 1:].sum(1)).all())
+
     def adder(self, terms: Terms) -> Adder:
         settings, n = self.settings, terms.n_qubits
         # Stand-ins have the types of the real arrays, so that a kernel is compiled only once.

@@ -13,6 +13,7 @@ from fermiscope._estimate._terms import z_masks
 from fermiscope._support.checks import Array
 from fermiscope._support.limits import require_memory
 from fermiscope.operators._rdms import ascending_tuples
+from fermiscope.plans._matchgate import twirl_blocks
 from fermiscope.plans._plan import Plan
 
 Class = tuple[int, ...]
@@ -38,6 +39,15 @@ def symmetries(plan: Plan) -> list[Symmetry]:
         for b, block in enumerate(plan.blocks)
         if set(qubits) <= set(block)
     ]
+
+
+def tells_damping(plan: Plan) -> bool:
+    """Whether the plan has a sector, and an ancilla if that sector needs one."""
+    if plan.sector is None:
+        return False
+    is_split = len(plan.blocks) > 1 and plan.sector.has_spin
+    needed = twirl_blocks(plan.n_modes, plan.sector, spin_adapted=is_split, ancilla=None)
+    return sum(map(len, needed)) <= plan.n_qubits
 
 
 def z_strings(plan: Plan, counts: Class) -> Array:

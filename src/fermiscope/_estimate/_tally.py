@@ -119,6 +119,10 @@ class Tallier(ABC):
         """Overwrite in `raw` the terms that the sums `weights` need not see, and list them."""
         return np.zeros(0, int)
 
+    def may_lack(self, weights: csr_array | None, chosen: Array) -> bool:
+        """Whether the sums `weights` can be given with only a bound on the `chosen` terms."""
+        return False
+
     def monomials(self, operator: Operator) -> MajoranaSum:
         """The operator in the terms that are tallied."""
         return operator.to_majorana()

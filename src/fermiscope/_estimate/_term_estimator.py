@@ -106,7 +106,10 @@ class TermEstimator(Estimator):
         n, every = self.plan.n_modes, EvenTerms(self.plan.n_qubits, 2 * max(orders))
         self.tallier.require_memory(every)
         on_modes = np.flatnonzero(every.indices.max(axis=1) < 2 * n)
-        if max(orders) == 1:  # Its controls reach terms of degree 4.
+        has_long_words = (
+            self.options.mitigation == "symmetry" and self.plan.settings.kind == "pauli"
+        )
+        if max(orders) == 1 or has_long_words:  # Controls and factors reach higher degrees.
             question = self.question(every.masks[on_modes])
             positions = question.terms.find(every.masks)
         else:
@@ -172,9 +175,13 @@ class TermEstimator(Estimator):
         means, damping = raw.means, np.ones(len(terms))
         if self.options.mitigation != "none":
             factors = self._factors(terms, raw, classes)
+            usable = np.array([c in factors and _damping.is_usable(factors[c]) for c in classes])
+            lost = wanted[~usable[labels[wanted]]]
+            if self.tallier.may_lack(question.weights, np.union1d(missed, lost)):
+                missed, wanted = np.union1d(missed, lost), np.setdiff1d(wanted, lost)
+                means.value[lost] = means.residuals[lost] = 0
             needed = [classes[label] for label in np.unique(labels[wanted]) if label >= 0]
             _damping.require_usable(factors, needed, self.options.mitigation)
-            usable = np.array([c in factors and _damping.is_usable(factors[c]) for c in classes])
             chosen = [
                 factors[c if ok else classes[0]] for c, ok in zip(classes, usable, strict=True)
             ]
@@ -193,9 +200,9 @@ class TermEstimator(Estimator):
         sums = means.mapped(matrix)
         if count := np.count_nonzero(means.unseen):
             warn(
-                f"No shot saw {count:,} of the {len(question.wanted) - 1:,} terms. They are minor, "
-                f"and count as 0. They can add up to {sums.unseen.max():.2g}, which the error bar "
-                "includes. More settings see more of them, and derandomized-pauli sees all."
+                f"The shots say nothing of {count:,} of the {len(question.wanted) - 1:,} terms, "
+                f"which count as 0. They can add up to {sums.unseen.max():.2g}, and the error bar "
+                "includes that. Use more settings, or the method derandomized-pauli."
             )
         return sums
 

@@ -90,7 +90,8 @@ def require_seen(
         enough = float(f"{1.05 * math.log(100 * n_terms) / rarest:.2g}")
         remedy = f"About {enough:,.0f} settings would see every term, 99 times in 100."
     if lacking := int(np.count_nonzero(data.shots_per_setting[: len(plan.settings)] == 0)):
-        remedy += f" {lacking:,} of this plan's {len(plan.settings):,} settings have no shots yet."
+        note = f"{lacking:,} of this plan's {len(plan.settings):,} settings have no shots yet."
+        remedy = f"{remedy} {note}" if is_uniform else f"{note} Measure those too."
     raise FermiscopeError(
         f"No shot saw {len(unseen):,} of the {n_terms - 1:,} terms that are needed, such as "
         f"{tallier.label(terms, unseen[0])}. {remedy}"
