@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import zlib
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
@@ -13,7 +14,7 @@ from fermiscope.plans._plan import Plan
 from fermiscope.plans._shots import Batch, Shots
 
 N_PARTS = 7
-"""Parts 0 to j are the first 2^(j − 6) of the shots of every setting."""
+"""Parts 0 to j hold a share 2^(j − 6) of the shots of every setting."""
 UNSEEN = 2
 """Outcomes of a kind that none of the shots has shown, which an error bar allows for."""
 _LEAST_IN_A_PART = 16
@@ -37,6 +38,10 @@ def outcomes(
         inside = (ends[batch.settings] - firsts[:, None]).clip(0, batch.counts[:, None])
         cells = (batch.settings[:, None] * N_PARTS + np.arange(N_PARTS)).ravel()
         cells = np.repeat(cells, np.diff(inside, prepend=0).ravel())
+        # Counts arrive sorted by outcome, so the first shots of a run are no fair sample.
+        rng = np.random.default_rng(zlib.crc32(batch.source.encode()))
+        for of_run in np.split(cells, np.cumsum(batch.counts)[:-1]):
+            rng.shuffle(of_run)
         words = np.pad(batch.bits, [(0, 0), (0, 8 * n_words(n) - batch.bits.shape[1])]).view("<u8")
         counts = np.ones(len(cells), np.int64)
         if n + ends.size.bit_length() < 64:
