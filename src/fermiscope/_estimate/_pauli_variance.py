@@ -18,7 +18,7 @@ from fermiscope.operators._sums import PauliSum
 from fermiscope.plans._pauli_bases import PauliBases, fermionic, letters_of
 from fermiscope.plans._plan import Plan
 
-_NEGLIGIBLE = 1e-9
+NEGLIGIBLE_AMPLITUDE = 1e-9
 """Amplitudes below this are a solver's rounding, and would make a sparse state dense."""
 _PAIRS_AT_ONCE = 2**21
 
@@ -39,7 +39,7 @@ def pauli_variance(
         raise FermiscopeError(f"A {plan.method} plan is not random, and has no plain estimator.")
     encoding, known = settings.encoding_name, as_state(state, n_modes=n)
     vector = known.amplitudes if isinstance(known, StateVector) else known.to_vector()  # type: ignore[attr-defined]
-    vector = np.where(np.abs(vector) > _NEGLIGIBLE, vector, 0j)
+    vector = np.where(np.abs(vector) > NEGLIGIBLE_AMPLITUDE, vector, 0j)
     pauli = fermionic(as_hamiltonian(hamiltonian, n_modes=n), encoding).to_pauli(encoding=encoding)
     pauli = pauli - pauli.constant
     if not len(pauli):
@@ -48,7 +48,7 @@ def pauli_variance(
     def values(words: PauliSum) -> tuple[Array, Array]:
         """(coefficients, means) of the words as they act on the Jordan-Wigner state."""
         words = words.to_majorana(encoding=encoding).to_pauli()
-        return words.coefficients.real, _word_means(words, vector)
+        return words.coefficients.real, word_means(words, vector)
 
     first, second, ratios = _pairs(plan, pauli)
     weights = pauli.coefficients.real[first] * pauli.coefficients.real[second] * ratios
@@ -103,7 +103,7 @@ def _pairs(plan: Plan, pauli: PauliSum) -> tuple[Array, Array, Array]:
     return first, second, ratios
 
 
-def _word_means(words: PauliSum, vector: Array) -> Array:
+def word_means(words: PauliSum, vector: Array) -> Array:
     x, z = words.masks.T.astype(np.int64)
     order, means = np.argsort(x, kind="stable"), np.empty(len(words), complex)
     tables = vector, np.flatnonzero(vector), order, np.ascontiguousarray(x), np.ascontiguousarray(z)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from fermiscope._estimate._pauli_variance import _word_means
+from fermiscope._estimate._pauli_variance import NEGLIGIBLE_AMPLITUDE, word_means
 from fermiscope._simulate._evolved import evolution
 from fermiscope._simulate._state_vector import StateVector
 from fermiscope._support.bits import count_bits, pack_words, unpack_words
@@ -18,8 +18,6 @@ from fermiscope.operators._sums import PauliSum
 from fermiscope.plans._pauli_bases import PauliBases
 from fermiscope.plans._plan import Plan
 
-_NEGLIGIBLE = 1e-9
-"""Amplitudes below this are a solver's rounding, and would make a sparse state dense."""
 _MOST_PAIR_WORK = 4e10
 
 
@@ -33,7 +31,7 @@ def setting_variances(plan: Plan, state: StateVector) -> Array:
     with progress("Finding variances", len(settings)) as advance:
         for setting in np.unique(score.settings):
             chances = np.abs(amplitudes(int(setting))) ** 2
-            possible = np.flatnonzero(chances > _NEGLIGIBLE**2)
+            possible = np.flatnonzero(chances > NEGLIGIBLE_AMPLITUDE**2)
             values = score.values(np.full(len(possible), setting), basis[possible, None])
             variances[setting] = chances[possible] @ (values - chances[possible] @ values) ** 2
             advance(1)
@@ -61,7 +59,7 @@ def matching_variance(plan: Plan, hamiltonian: Operator, state: StateVector) -> 
     """
     pauli, n = hamiltonian.to_pauli(), plan.n_modes
     pauli = pauli - pauli.constant
-    support = int((np.abs(state.amplitudes) > _NEGLIGIBLE).sum())
+    support = int((np.abs(state.amplitudes) > NEGLIGIBLE_AMPLITUDE).sum())
     if len(pauli) ** 2 * max(support, 2000) > _MOST_PAIR_WORK:
         return None
     majoranas = decode(unpack_words(pauli.x, n), unpack_words(pauli.z, n), JORDAN_WIGNER)[0]
@@ -89,14 +87,14 @@ def _pair_terms(
     words: Array, weights: Array, first: Array, second: Array, state: StateVector
 ) -> Array:
     """What each pair of commuting words, first ≤ second, adds to the variance of their sum."""
-    vector = np.where(np.abs(state.amplitudes) > _NEGLIGIBLE, state.amplitudes, 0j)
+    vector = np.where(np.abs(state.amplitudes) > NEGLIGIBLE_AMPLITUDE, state.amplitudes, 0j)
 
     def means(masks: Array) -> Array:
         # A sum keeps its words in this order.
         keys = masks[:, 1] << np.uint64(32) | masks[:, 0]
         _, rows, inverse = np.unique(keys, return_index=True, return_inverse=True)
         distinct = PauliSum(state.n_modes, masks[rows], np.ones(len(rows)))
-        return _word_means(distinct, vector)[inverse]
+        return word_means(distinct, vector)[inverse]
 
     signs = POWERS_OF_I[PauliSum._product_phase(words[first], words[second]) % 4].real
     alone = means(words)
