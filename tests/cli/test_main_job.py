@@ -141,3 +141,9 @@ def test_help_loads_nothing_heavy():
     )
     imported = {line.split("|")[-1].strip() for line in ran.stderr.splitlines()}
     assert "typer" in imported and not imported & {"numpy", "numba", "scipy", "matplotlib"}
+
+
+def test_noise_that_is_left_in_is_said_to_bias_the_energy(cli, h4_file):
+    arguments = ["run", h4_file, "--shots", "1e5", "--seed", 1, "--mitigation", "none", "--json"]
+    assert "noise" in cli(*arguments).json["remaining_bias"]
+    assert "remaining_bias" not in cli(*arguments, "--noise", "none").json

@@ -58,6 +58,9 @@ def test_files_run_elsewhere_give_the_2_rdm(cli, rng, modes, sector, n_settings,
     assert cli("ingest", "run", save("first.json", counts), "--bit-order", "qiskit").code == 0
     assert cli("info", "run", "--json").json["missing_settings"] == [3, 4, 7]
     assert cli("estimate", "run", "--rdm", "early.npz", "--json").json["missing_shots"] == 600
+    if modes == 2:
+        cli("estimate", "run", "--report", "early.html")
+        assert "600 of the planned shots are missing" in Path("early.html").read_text("utf-8")
     assert cli("circuits", "run", "--out", "rest", "--missing", "--json").json["shots"] == 600
     ingested = cli("ingest", "run", save("late.json", late), "--bit-order", "qiskit", "--json").json
     assert (ingested["shots"], ingested["warnings"]) == (200 * n_settings, [])
@@ -173,3 +176,17 @@ def test_a_full_disk_or_ctrl_c_keeps_what_was_done(cli, started, monkeypatch, tr
     assert fs.Experiment("run").read().shots == 20
     assert cli("ingest", "run", *files, "--json").json["shots"] == 30
     cli("ingest", "run", *files).assert_refused("here already")
+
+
+@pytest.mark.parametrize("method", ["qubitwise", "cover"])
+def test_the_energy_of_ingested_counts_converges_within_its_band(tmp_path, method):
+    """Counts are sorted by outcome, so their first shots are no fair sample."""
+    ham = fs.hubbard(2)
+    plan = fs.make_plan(ham, method=method, shots=20_000, seed=1)
+    table = dense.histograms(fs.simulate(plan, fs.ground_state(ham), seed=1))
+    counts = {s: {f"{b:04b}": int(n) for b, n in enumerate(row)} for s, row in enumerate(table)}
+    data = fs.read_counts(save(tmp_path / "counts.json", counts), plan, bit_order="qiskit")
+    curve = fs.estimate(data, mitigation="none").convergence(ham)
+    assert len(curve) > 3
+    for _, energy in curve:
+        dense.assert_within_errors(energy, 2 - np.sqrt(8))

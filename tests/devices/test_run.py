@@ -102,13 +102,8 @@ def test_every_kind_of_setting_runs_in_native_gates(rng, kind, machine):
     vector = Statevector(preparation).data
     if machine == "statevector":
         sampler = StatevectorSampler(seed=7)
-    elif machine == "rainbow":  # It refuses gates and pairs that the device lacks.
-        device = cirq_google.engine.create_device_from_processor_id("rainbow")
-        checking = cirq_google.ValidatingSampler(device=device, sampler=cirq.Simulator(seed=1))
-        processor = cirq_google.engine.SimulatedLocalProcessor(
-            processor_id="quiet", sampler=checking, device=device
-        )
-        sampler, qubits = processor.get_sampler(), cirq.LineQubit.range(6)
+    elif machine == "rainbow":
+        sampler, qubits = quiet_rainbow(), cirq.LineQubit.range(6)
         preparation = cirq_preparation(qubits)
         vector = cirq_vector(preparation, qubits)
     else:
@@ -119,6 +114,15 @@ def test_every_kind_of_setting_runs_in_native_gates(rng, kind, machine):
     starts = [vector if s < len(plan.settings) else np.eye(64)[0] for s in range(plan.n_settings)]
     exact = [np.abs(c.apply(v)) ** 2 for c, v in zip(plan.circuits(), starts, strict=True)]
     dense.assert_drawn_from(dense.histograms(data), np.array(exact))
+
+
+def quiet_rainbow():
+    """It refuses gates and pairs that the device lacks."""
+    device = cirq_google.engine.create_device_from_processor_id("rainbow")
+    checking = cirq_google.ValidatingSampler(device=device, sampler=cirq.Simulator(seed=1))
+    return cirq_google.engine.SimulatedLocalProcessor(
+        processor_id="quiet", sampler=checking, device=device
+    ).get_sampler()
 
 
 class CheckingBackend(GenericBackendV2):
@@ -251,3 +255,42 @@ def test_a_resumed_run_does_not_replay_its_seed(tmp_path, make):
     max(data._batches, key=lambda batch: batch.notes["time"]).path.unlink()
     bits = fs.run(coins, empty, make(seed=7), folder=tmp_path, job_shots=64).to_bits()[1]
     assert not np.array_equal(*bits.reshape(2, 64))
+
+
+@pytest.mark.parametrize("form", ["initialize", "unitary", "toffoli", "permutation", "cirq"])
+def test_wide_gates_leave_every_mode_in_its_place(rng, form):
+    from qiskit.circuit.library import PermutationGate
+    from scipy.stats import unitary_group
+
+    preparation, sampler = QuantumCircuit(4), CheckingBackend("cz")
+    for qubit, angle in enumerate([2.0, 0.4, 1.2, 2.6]):
+        preparation.ry(angle, qubit)
+    if form == "initialize":
+        preparation = QuantumCircuit(4)
+        preparation.initialize(dense.random_state(rng, 4))
+    elif form == "unitary":
+        preparation.unitary(unitary_group.rvs(8, random_state=rng), [3, 0, 2])
+    elif form == "permutation":
+        preparation.append(PermutationGate([2, 0, 3, 1]), range(4))
+    else:
+        preparation.ccx(0, 3, 1)
+    chances, qubits = Statevector(preparation).probabilities(), [2, 3, 4, 5]
+    if form == "cirq":
+        q, qubits = cirq.LineQubit.range(4), None
+        turns = (cirq.ry(angle)(q[j]) for j, angle in enumerate([2.0, 0.4, 1.2, 2.6]))
+        preparation, sampler = cirq.Circuit(turns, cirq.CCX(q[0], q[3], q[1])), quiet_rainbow()
+    plan = fs.Plan("own", 4, PauliBases(np.full((1, 4), 2)), np.array([2000]))
+    data = fs.run(plan, preparation, sampler, qubits=qubits)
+    dense.assert_drawn_from(dense.histograms(data), chances)
+
+
+@pytest.mark.parametrize("others", [{}, {"max_execution_time": 100}])
+def test_ibms_seeded_sampler_gives_each_circuit_its_own_stream(others):
+    from qiskit_ibm_runtime import SamplerV2
+    from qiskit_ibm_runtime.fake_provider import FakeManilaV2
+
+    coins = fs.Plan("coins", 1, PauliBases(np.zeros((3, 1), int)), np.full(3, 64))
+    sampler = SamplerV2(FakeManilaV2(), options={"simulator": {"seed_simulator": 5}, **others})
+    first, again = (fs.run(coins, QuantumCircuit(1), sampler).to_bits()[1] for _ in "12")
+    assert np.array_equal(first, again)
+    assert len(np.unique(first.reshape(3, 64), axis=0)) == 3

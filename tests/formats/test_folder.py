@@ -109,6 +109,7 @@ def test_a_copied_batch_is_not_counted_twice(experiment):
     [
         ('"up": 1', '"up": 2', "was changed"),
         ('"format": 1', '"format": 99', "Upgrade"),
+        ('"format": 1', '"format": Infinity', "read"),
         ("{", "", "read"),
     ],
 )

@@ -69,6 +69,9 @@ def run(
         answers, answer_rows = estimating.answer(
             data, operator, title=title, exact=exact, client=client
         )
+    if channel is not None and answers["mitigation"] == "none":
+        answers["remaining_bias"] = "from all the noise"
+        answer_rows.append(("Bias that remains", answers["remaining_bias"]))
     record, rows = describe_plan(plan)
     show(
         answers | {"exact_energy": exact, "shots": plan.shots, "noise": noise} | record,

@@ -7,6 +7,7 @@ from dataclasses import replace
 
 from fermiscope._estimate._device_tally import DeviceTallier
 from fermiscope._estimate._estimator import Estimator, Options
+from fermiscope._estimate._symmetry import tells_damping
 from fermiscope._estimate._term_estimator import TermEstimator
 from fermiscope._estimate._uncertain import Estimate, Linearized
 from fermiscope.operators._operator import Operator
@@ -17,7 +18,7 @@ class DeviceEstimator(Estimator):
     def __init__(self, data: Shots, options: Options) -> None:
         super().__init__(data, options)
         plan = data.plan
-        rest = "symmetry" if plan.sector else "calibration" if plan.calibration else "none"
+        rest = "symmetry" if tells_damping(plan) else "calibration" if plan.calibration else "none"
         self._terms = TermEstimator(data, replace(options, mitigation=rest), DeviceTallier(plan))
 
     def expectations(self, operators: Sequence[Operator]) -> Linearized:

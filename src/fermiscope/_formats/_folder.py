@@ -45,7 +45,7 @@ class Experiment:
         try:
             self.plan = Plan._from_stored(manifest, arrays)
             is_intact = self.plan.hash == manifest["plan_hash"]
-        except (KeyError, TypeError, ValueError):
+        except (KeyError, TypeError, ValueError, OverflowError):
             is_intact = False
         if not is_intact:
             raise FermiscopeError(
@@ -284,7 +284,7 @@ def _read_manifest(path: Path) -> dict[str, Any]:
         raise FermiscopeError(
             f"{path.parent}: {cause}, so it is not an experiment. Start one with: fermiscope plan"
         ) from None
-    except (OSError, KeyError, TypeError, ValueError, RecursionError) as error:
+    except (OSError, KeyError, TypeError, ValueError, OverflowError, RecursionError) as error:
         raise FermiscopeError(
             f"{path}: cannot be read ({error}). Restore it from a copy."
         ) from error

@@ -23,6 +23,7 @@ def experiment_report(
         f"modes{f' ({plan.sector})' if plan.sector else ''}. Mitigation: {result.mitigation}. "
         "Numbers are given ± one standard error, and plots show 95 % intervals."
     )
+    missing = int(result._estimator.data.missing.sum())
     sections: dict[str, Callable[[], Iterator[str]]] = {
         "Energy": lambda: _energy(result, hamiltonian, exact_energy),
         "One-particle density matrix": lambda: _rdm(result),
@@ -30,16 +31,19 @@ def experiment_report(
         "Damping factors": lambda: _damping(result),
         "Drift": lambda: _drift(result),
     }
-    parts = []
+    parts: list[str] = []
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", FermiscopeWarning)
+        if missing:
+            warn(f"The experiment is incomplete: {missing:,} of the planned shots are missing.")
         if message := _diagnosis.contradiction(result._estimator.data):
             warn(message)
         for name, section in sections.items():
             try:
                 body = list(section())
             except FermiscopeError as error:
-                body = [paragraph(f"Not shown. {error}")]
+                reason = paragraph(f"Not shown. {error}")
+                body = [] if reason in parts else [reason]
             parts += [heading(name), *body] if body else []
     ours = (str(found.message) for found in caught if found.category is FermiscopeWarning)
     notes = map(warning, dict.fromkeys(ours))

@@ -64,7 +64,9 @@ def run(
     lines = given_lines(qubits, plan.n_qubits)
     machine = _machine(sampler, preparation, plan, lines[0] if lines else None)
     if job_circuits is not None:
-        machine.most_circuits = whole_number("job_circuits", job_circuits, least=1)
+        asked = whole_number("job_circuits", job_circuits, least=1)
+        # A limit of one is never a default, and may be what keeps seeded circuits independent.
+        machine.most_circuits = 1 if machine.most_circuits == 1 else asked
     if job_shots is not None:
         machine.most_shots = whole_number("job_shots", job_shots, least=1)
     if not lines:

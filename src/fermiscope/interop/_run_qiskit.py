@@ -46,6 +46,11 @@ class QiskitMachine(Machine):
             self.most_circuits = min(self.most_circuits, Machine.most_circuits)
         if hasattr(backend, "configuration"):
             self.most_repeats = getattr(backend.configuration(), "max_shots", 0) or 100_000  # type: ignore[union-attr]
+        if not self.is_remote and (seed := _seed_of_every_circuit(self.sampler)) is not None:
+            if _has_only_a_seed(self.sampler.options):
+                self.sampler = BackendSamplerV2(backend=backend, options={"seed_simulator": seed})
+            else:
+                self.most_circuits = 1
         self._compilers: dict[Line, Compiler] = {}
 
     def default_line(self) -> Line:
@@ -132,6 +137,21 @@ def _with_noise_of(sampler: Any, backend: Any) -> Any:
     backend = copy.deepcopy(backend)
     backend.set_options(noise_model=options["noise_model"])
     return backend
+
+
+def _seed_of_every_circuit(sampler: Any) -> int | None:
+    """On a fake backend, IBM's sampler starts every circuit of a job from the same seed."""
+    simulator = getattr(getattr(sampler, "options", None), "simulator", None)
+    seed = getattr(simulator, "seed_simulator", None)
+    return seed if isinstance(seed, int) else None
+
+
+def _has_only_a_seed(options: Any) -> bool:
+    """Then the backend itself gives the same physics."""
+    plain = type(options)()
+    plain.simulator.seed_simulator = options.simulator.seed_simulator
+    plain.default_shots = options.default_shots
+    return bool(plain == options)
 
 
 def _reseeded(sampler: Any, backend: Any, key: Sequence[int]) -> Any:

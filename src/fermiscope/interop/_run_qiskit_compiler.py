@@ -39,6 +39,11 @@ class Compiler:
             raise FermiscopeError(
                 f"The preparation cannot be compiled for this device: {error}"
             ) from error
+        if is_placed and self.prepared.layout.final_index_layout() != list(line):
+            raise FermiscopeError(
+                "Compiling the preparation moved its qubits off their places. Write it with gates "
+                "on one qubit, or on two neighbours."
+            )
         self.prepared.add_register(ClassicalRegister(len(line), "c"))
         self.unprepared = self.prepared.copy_empty_like()
         self._templates: dict[bytes, Any] = {}
@@ -112,6 +117,8 @@ def _routed(circuit: Any, chip: Chip, line: Line) -> Any:
     edges = [(i, j) for i, j in pairs if (line[i], line[j]) in chip.couplers]
     if not edges:
         return circuit
+    if any(len(step.qubits) > 2 and not step.is_directive() for step in circuit.data):
+        circuit = in_plain_gates(circuit)  # The router would let a wider gate pass as it is.
     routed = transpile(
         circuit,
         coupling_map=CouplingMap(edges),
