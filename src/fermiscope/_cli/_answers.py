@@ -88,7 +88,7 @@ class EstimateOptions:
         if self.rdm is not None:
             from fermiscope._formats._files import npz_writer
 
-            arrays = {}
+            arrays: dict[str, Any] = {}
             for k in (1, 2):
                 rdm = result.rdm(k)
                 arrays |= {f"rdm{k}": rdm.value, f"rdm{k}_stderr": rdm.stderr}
