@@ -17,7 +17,7 @@ from fermiscope._reproduce._runner import experiment, measured
 DOCS = Path(__file__).parents[2] / "docs"
 COUNTS = {"modes": [[4], [4, 6], [4], [4]], "draws": 2, "terms": 100}
 RANDOM = {"states": 1, "shots": [20_000], "rates": [0.2]}
-HUBBARD = {"steps": [1], "shots": 60_000, "settings": 400}
+HUBBARD = {"steps": [1], "shots": 64_000, "settings": 640}
 XXZ = {"steps": [1], "shots": 24_000, "settings": 120}
 SYNC = {"nodes": [4], "noises": [0.1], "instances": 1}
 TINY = {

@@ -18,7 +18,7 @@ from fermiscope._reproduce._trotter import (
     undamped,
 )
 
-DEFAULT = {"steps": [0, 2, 5], "shots": 96_000, "settings": 400}
+DEFAULT = {"steps": [0, 2, 5], "shots": 96_000, "settings": 640}
 FULL = {"steps": [0, 1, 2, 3, 4, 5], "shots": 960_000, "settings": 2400}
 INTERACTION = 4
 # Spin down runs backwards, so that on the ring of qubits the two modes of a site are coupled.
