@@ -10,10 +10,10 @@ CHAIN = fs.hubbard(3, sector=fs.Sector(up=2, down=1))
 
 
 @pytest.mark.parametrize("method", ["pauli", "haar", "orbital"])
-def test_random_settings_reach_a_target_error_with_one_shot_each(method):
+def test_random_settings_reach_a_target_error(method):
     plan = fs.make_plan(CHAIN, method=method, error=0.1, seed=1)
     energy = fs.estimate(fs.simulate(plan, fs.ground_state(CHAIN), seed=5)).expectation(CHAIN)
-    assert plan.n_settings == plan.shots and 0.05 < energy.stderr < 0.1
+    assert plan.shots <= 32 * plan.n_settings and 0.05 < energy.stderr < 0.1
     reference.assert_within_errors(energy, fs.ground_energy(CHAIN))
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -92,7 +93,8 @@ class ProjectedOperator:
     def __call__(self, vector: Array) -> Array:
         vector = np.array(vector, complex).ravel()
         image = np.empty_like(vector)
-        in_threads(lambda *rows: _apply(*self._tables, vector, *rows, image), len(image), grain=512)
+        work = partial(_apply, *self._tables, vector)
+        in_threads(lambda first, last: work(first, last, image), len(image), grain=512)
         return image
 
 

@@ -19,7 +19,6 @@ from fermiscope._support.progress import progress
 from fermiscope._support.streams import resolve_seed
 from fermiscope._workflows._planning import METHODS, make_plan
 from fermiscope._workflows._variances import (
-    RANDOM_ROTATIONS,
     Variance,
     reference_state,
     shots_for,
@@ -41,6 +40,7 @@ DEFAULT_METHODS = (
     "matchgate",
 )
 _PLANNED_SHOTS = 1_000_000
+_RANDOM_ROTATIONS = 10_000
 _COMPILED = 100
 """The circuits whose gates are counted."""
 
@@ -164,7 +164,7 @@ def compare(
         plan = make(shots=_PLANNED_SHOTS)
         if plan.random and plan.settings.kind == "rotation":
             # Their error falls with the settings, so further shots of one would be wasted.
-            return make(shots=RANDOM_ROTATIONS, settings=RANDOM_ROTATIONS)
+            return make(shots=_RANDOM_ROTATIONS, settings=_RANDOM_ROTATIONS)
         return plan
 
     def cost_of(plan: Plan, variance: Variance, cz: float) -> Cost:

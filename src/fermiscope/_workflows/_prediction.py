@@ -12,7 +12,6 @@ import numpy as np
 from fermiscope._support.errors import FermiscopeError
 from fermiscope._support.limits import MAX_SHOTS
 from fermiscope._workflows._variances import (
-    RANDOM_ROTATIONS,
     reference_state,
     sampled,
     shots_for,
@@ -26,9 +25,12 @@ from fermiscope.plans._shares import LEAST_SHOTS, weighted_shares
 
 _PILOT_SHOTS = 1_000_000
 _PAULI_PILOT_SHOTS = 200_000
-_TRIED_UP_TO = 50_000
-_MARGIN = 1.15
+_PILOT_ROTATIONS, _SHOTS_A_ROTATION = 3000, 32
+_TRIED_SHOTS, _TRIED_SETTINGS = 50_000, 10_000
+_MARGIN = 1.25
 """The pilot's variance, and later the experiment's, are themselves uncertain by a few per cent."""
+_MARGIN_OF_RARE_VALUES = 1.5
+"""They are far more uncertain where a few settings carry much of the variance."""
 
 
 def plan_for_error(
@@ -48,7 +50,7 @@ def plan_for_error(
         """A short run's error bar allows for more than its variance, so it is run and enlarged."""
         predicted = shots
         while (plan := at(shots)).shots <= _PILOT_SHOTS and not is_proxy:
-            if plan.n_settings > RANDOM_ROTATIONS or shots == predicted > _TRIED_UP_TO:
+            if plan.n_settings > _TRIED_SETTINGS or shots == predicted > _TRIED_SHOTS:
                 break
             try:
                 reached = math.sqrt(sampled(plan, hamiltonian, state, noise).value / plan.shots)
@@ -66,19 +68,20 @@ def plan_for_error(
     n_settings = len(pilot.settings)
     has_rare_words = pilot.random and pilot.settings.kind == "pauli" and not pilot.twirled
     has_rotations = pilot.random and pilot.settings.kind == "rotation"
-    if (has_rare_words or has_rotations) and settings is None:
-        # The error comes from drawing the settings, so each shot gets its own.
-        size = RANDOM_ROTATIONS if has_rotations else _PAULI_PILOT_SHOTS
-        pilot = sized(shots=size, settings=size)
-        if has_rotations:
-            variance = sampled(pilot, hamiltonian, state, noise).value
-        else:
-            # A sample misses the rarest words, which the exact variance without noise has.
-            channels = [None] if noise is None else [None, noise]
-            found = [variances(pilot, hamiltonian, state, is_proxy, c) for c in channels]
-            variance = max(usual.value for usual, *_ in found)
-        shots = max(_within_limit(_MARGIN * variance, error), 1000)
-        return tried(lambda size: sized(shots=size, settings=size), shots)
+    if has_rotations and settings is None:
+        # Much of the error comes from drawing the settings, so they grow with the shots.
+        pilot = sized(shots=_SHOTS_A_ROTATION * _PILOT_ROTATIONS, settings=_PILOT_ROTATIONS)
+        variance = _MARGIN_OF_RARE_VALUES * sampled(pilot, hamiltonian, state, noise).value
+        count = max(math.ceil(_within_limit(variance, error) / _SHOTS_A_ROTATION), 200)
+        return sized(shots=_SHOTS_A_ROTATION * count, settings=count)
+    if has_rare_words and settings is None:
+        # More shots of the same bases show no new word, so each shot gets its own.
+        pilot = sized(shots=_PAULI_PILOT_SHOTS, settings=_PAULI_PILOT_SHOTS)
+        # A sample misses the rarest words, which the exact variance without noise has.
+        channels = [None] if noise is None else [None, noise]
+        variance = max(variances(pilot, hamiltonian, state, is_proxy, c)[0].value for c in channels)
+        shots = max(_within_limit(_MARGIN_OF_RARE_VALUES * variance, error), 1000)
+        return sized(shots=shots, settings=shots)
 
     def squared_error(plan: Plan) -> float:
         return _MARGIN * sampled(plan, hamiltonian, state, noise).value / plan.shots

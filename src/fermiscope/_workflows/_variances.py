@@ -27,8 +27,6 @@ from fermiscope.plans._readout import kept_counts
 
 EXACT_UP_TO = 20
 """Modes. Above, the ground state gives way to a proxy."""
-RANDOM_ROTATIONS = 10_000
-"""The one-shot settings that the variance of random rotations is sampled from."""
 
 
 @dataclass(frozen=True)
