@@ -11,7 +11,6 @@ from fermiscope._cli._console import note, show
 from fermiscope._cli._options import AsJson
 from fermiscope._cli._outputs import require_writable, write_output
 from fermiscope._reproduce import EXPERIMENTS
-from fermiscope._support.checks import one_of
 from fermiscope._support.errors import FermiscopeError, naming
 
 
@@ -37,6 +36,8 @@ def reproduce(
         table = [[key, str(chapter), text] for key, (chapter, text) in EXPERIMENTS.items()]
         show({"experiments": listed}, [["Name", "Chapter", "Shows"], *table], as_json=as_json)
         return
+    from fermiscope._support.checks import one_of
+
     one_of("The experiment", name, [*EXPERIMENTS, "all"])
     stems = {key: key + "-full" * full for key in (EXPERIMENTS if name == "all" else [name])}
     for stem in stems.values():
