@@ -4,7 +4,7 @@ import fermiscope as fs
 
 from harness import QUICK, molecule, report
 
-SHOTS = 100_000 if QUICK else 2_000_000
+SHOTS = 50_000 if QUICK else 400_000
 MOLECULES = ["h2_631g", "lih", "beh2", "h2o", "nh3"]
 # Exact values. The last row has the best weights that an exact state would give.
 ROWS = [

@@ -78,7 +78,7 @@ def test_weights_come_from_the_rotation_block(read, rng):
     "content",
     [
         PLANE.replace("\n", "\r\n").encode("utf-16"),
-        gzip.compress(PLANE.encode()),
+        gzip.compress(PLANE.encode(), mtime=0),
         PLANE.replace(" ", "\t").lower(),
         PLANE.replace(" ", ","),
         PLANE.replace(".", ","),
