@@ -1,6 +1,7 @@
 """Every solver behind one function."""
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from fermiscope._support.checks import Array, one_of, whole_number
 from fermiscope._support.streams import resolve_seed
@@ -18,6 +19,8 @@ METHODS = {
     "quantum-vertex": "sync._methods:vertex",
     "adiabatic": "sync._methods:adiabatic",
 }
+_ONE_THREAD_UP_TO = 20_000
+"""Nodes. On small blocks the idle BLAS threads of NumPy and SciPy fight, and triple the time."""
 
 
 def solve(
@@ -45,4 +48,6 @@ def solve(
             bound = max(bound, Certificate(laplacian, point).bound)
         return point, bound
 
-    return solve_parts(problem, solve_part, np.tile(np.eye(n), (m, 1, 1)))
+    is_small = method == "certified" and m <= _ONE_THREAD_UP_TO
+    with threadpool_limits(1 if is_small else None, user_api="blas"):
+        return solve_parts(problem, solve_part, np.tile(np.eye(n), (m, 1, 1)))
