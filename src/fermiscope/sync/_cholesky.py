@@ -12,6 +12,7 @@ from scipy.sparse import csr_array, diags_array, sparray, triu
 from scipy.sparse.linalg import spilu
 
 from fermiscope._support.checks import Array
+from fermiscope._support.kernels import kernel
 
 _ENTRY_COST, _CALL_COST = 30, 15_000
 """What it costs to pass a front's update to its parent, in products of blocks: for each block, and
@@ -36,9 +37,12 @@ class Elimination:
         position = np.argsort(pivots)
         self.order = by_degree[pivots]
         self.sizes = np.array([len(front.pivots) for front in fronts])
-        self.boundaries = [np.sort(position[list(front.boundary)]) for front in fronts]
         self.n_children = [len(front.children) for front in fronts]
         self._widths = self.sizes + np.array([len(front.boundary) for front in fronts], float)
+        # Each front's pivots and then its boundary, one front after another.
+        nodes = position[[node for f in fronts for node in (*f.pivots, *f.boundary)]]
+        owners = np.repeat(np.arange(len(fronts)), self._widths.astype(int))
+        self._nodes = np.sort(owners * len(position) + nodes) % len(position)
 
     def flops(self, block: int) -> float:
         return float(block**3 * (self._widths**3 - (self._widths - self.sizes) ** 3).sum() / 3)
@@ -50,66 +54,113 @@ class Elimination:
         """The factor of a symmetric matrix of blocks, or None if it is not positive definite."""
         n = matrix.shape[0] // len(self.order)
         order = (n * self.order[:, None] + np.arange(n)).ravel()
-        permuted = csr_array(matrix)[order]
-        rows = np.repeat(np.arange(len(order)), np.diff(permuted.indptr))
-        columns = np.argsort(order)[permuted.indices]
-        is_upper = rows <= columns
-        rows, columns, values = rows[is_upper], columns[is_upper], permuted.data[is_upper]
-        local = np.empty(len(order), int)
-        panels, stop = [], 0
+        rows, sizes, widths = csr_array(matrix), n * self.sizes, n * self._widths.astype(np.int64)
+        entries = order, np.argsort(order), rows.indptr.astype(int), rows.indices.astype(int)
+        unknowns = (n * self._nodes[:, None] + np.arange(n)).ravel()
+        panels, local, start, filled = np.empty(sizes @ widths), np.empty_like(order), 0, 0
         updates: list[tuple[Array, Array]] = []
-        for size, nodes, n_children in zip(
-            (n * self.sizes).tolist(), self.boundaries, self.n_children, strict=True
+        for size, width, n_children in zip(
+            sizes.tolist(), widths.tolist(), self.n_children, strict=True
         ):
-            start, stop = stop, stop + size
-            boundary = (n * nodes[:, None] + np.arange(n)).ravel()
-            width = size + len(boundary)
-            local[start:stop], local[boundary] = np.arange(size), np.arange(size, width)
-            front = np.zeros((width, width))
-            own = slice(*rows.searchsorted((start, stop)))
-            front[rows[own] - start, local[columns[own]]] = values[own]
+            own, front = unknowns[start : (start := start + width)], np.zeros((width, width))
+            _assemble(*entries, rows.data, own, size, local, front)
             for _ in range(n_children):
-                indices, update = updates.pop()
-                _add_upper(front, local[indices], update)
+                _add_update(*updates.pop(), local, front)
             # Transposed, the upper triangle is the lower one in Fortran's order.
-            front = front.T
-            head, failure = lapack.dpotrf(front[:size, :size], lower=1, overwrite_a=1, clean=0)
+            panel = panels[filled : (filled := filled + size * width)].reshape(size, width).T
+            head, failure = lapack.dpotrf(front.T[:size, :size], lower=1, overwrite_a=1, clean=0)
             if failure:
                 return None
-            tail = front[size:, :size]
-            if len(boundary):
-                tail = blas.dtrsm(1.0, head, tail, side=1, lower=1, trans_a=1)
-                update = blas.dsyrk(-1.0, tail, beta=1.0, c=front[size:, size:], lower=1)
-                updates.append((boundary, update.T))
-            panels.append((slice(start, stop), boundary, head, tail))
-        return Cholesky(order, panels)
+            panel[:size] = head
+            if width > size:
+                tail = blas.dtrsm(1.0, head, front.T[size:, :size], side=1, lower=1, trans_a=1)
+                update = blas.dsyrk(-1.0, tail, beta=1.0, c=front.T[size:, size:], lower=1)
+                panel[size:] = tail
+                updates.append((own[size:], update.T))
+        return Cholesky(order, sizes, widths, unknowns, panels)
 
 
 @dataclass(frozen=True, eq=False)
 class Cholesky:
+    """Front after front, `panels` holds sizes[f] rows of Lᵀ, in widths[f] of the `unknowns`."""
+
     order: Array
-    panels: list[tuple[slice, Array, Array, Array]]
+    sizes: Array
+    widths: Array
+    unknowns: Array
+    panels: Array
 
     def solve(self, columns: Array) -> Array:
-        x = columns[self.order]
-        for own, boundary, head, tail in self.panels:
-            x[own] = solved = blas.dtrsm(1.0, head, x[own], lower=1)
-            x[boundary] = x.take(boundary, axis=0) - tail @ solved
-        for own, boundary, head, tail in reversed(self.panels):
-            rest = x[own] - tail.T @ x.take(boundary, axis=0)
-            x[own] = blas.dtrsm(1.0, head, rest, lower=1, trans_a=1)
-        solution = np.empty_like(x)
-        solution[self.order] = x
+        x = np.ascontiguousarray(columns[self.order].T)
+        _substitute(self.sizes, self.widths, self.unknowns, self.panels, x)
+        solution = np.empty_like(columns)
+        solution[self.order] = x.T
         return solution
 
 
-def _add_upper(front: Array, places: Array, update: Array) -> None:
-    """front[places, places] += update, in strips that skip most of the lower triangle."""
-    flat = front.reshape(-1)
-    for first in range(0, len(places), 128):
-        strip = slice(first, first + 128)
-        targets = len(front) * places[strip, None] + places[first:]
-        np.add.at(flat, targets.ravel(), update[strip, first:].ravel())
+@kernel
+def _assemble(
+    order: Array,
+    position: Array,
+    starts: Array,
+    columns: Array,
+    values: Array,
+    unknowns: Array,
+    size: int,
+    local: Array,
+    front: Array,
+) -> None:
+    """Note in `local` where the front has each unknown, and copy in the rows of its pivots."""
+    for place in range(len(unknowns)):
+        local[unknowns[place]] = place
+    for place in range(size):
+        row = order[unknowns[place]]
+        for entry in range(starts[row], starts[row + 1]):
+            column = position[columns[entry]]
+            if column >= unknowns[place] and values[entry]:  # A stored zero may be on no edge.
+                front[place, local[column]] += values[entry]
+
+
+@kernel
+def _add_update(unknowns: Array, update: Array, local: Array, front: Array) -> None:
+    places = np.empty(len(unknowns), np.uint64)
+    for i in range(len(places)):
+        places[i] = local[unknowns[i]]
+    for i in range(len(places)):
+        target, source, later = front[places[i]], update[i, i:], places[i:]
+        for j in range(len(later)):
+            target[later[j]] += source[j]
+
+
+@kernel
+def _substitute(sizes: Array, widths: Array, unknowns: Array, panels: Array, x: Array) -> None:
+    """Each row of x becomes L⁻¹ x on the way through the fronts, and L⁻ᵀ L⁻¹ x on the way back."""
+    held, start, filled = np.empty_like(x), 0, 0
+    for step in range(2 * len(sizes)):
+        is_back = step >= len(sizes)
+        front = 2 * len(sizes) - 1 - step if is_back else step
+        size, width = sizes[front], widths[front]
+        if is_back:
+            start, filled = start - width, filled - size * width
+        for k in range(len(x)):
+            for place in range(width):
+                held[k, place] = x[k, unknowns[start + place]]
+        for turn in range(size):
+            i = size - 1 - turn if is_back else turn
+            at = filled + i * width
+            pivot, row = panels[at + i], panels[at + i + 1 : at + width]
+            for k in range(len(x)):
+                value, later = held[k, i], held[k, i + 1 : width]
+                for j in range(len(row) if is_back else 0):
+                    value -= row[j] * later[j]
+                held[k, i] = value = value / pivot
+                for j in range(0 if is_back else len(row)):
+                    later[j] -= value * row[j]
+        for k in range(len(x)):
+            for place in range(width):
+                x[k, unknowns[start + place]] = held[k, place]
+        if not is_back:
+            start, filled = start + width, filled + size * width
 
 
 def _minimum_degree_order(adjacency: csr_array) -> Array:
