@@ -62,11 +62,11 @@ def read_integral_lines(text: Text, start: int) -> IntegralLines:
         )
         tables.append(table)
         numbers.append(lines)
-    table = np.concatenate(tables)
-    values = np.ascontiguousarray(table["value"]).view(complex if is_complex else float).ravel()
-    rows = IntegralLines(
-        text, values, np.ascontiguousarray(table["indices"].T), np.concatenate(numbers)
-    )
+    parts, lines = np.concatenate([table["value"] for table in tables]), np.concatenate(numbers)
+    values = parts.view(complex if is_complex else float).ravel()
+    indices = np.empty((4, len(lines)), np.int32)
+    np.concatenate([table["indices"].T for table in tables], axis=1, out=indices)
+    rows = IntegralLines(text, values, indices, lines)
     rows.refuse(np.abs(values) > _LARGEST, "The integral {} is above 1e100. Correct it.")
     return rows
 

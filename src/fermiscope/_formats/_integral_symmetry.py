@@ -31,15 +31,6 @@ def fill_two_body(
     rows: IntegralLines, orbitals: Array, m: int, *, unrestricted: bool, eightfold: bool
 ) -> Array:
     """(pq|rs) over `m` orbitals. If `unrestricted`, those of spin down are numbered from `m`."""
-    p, q, r, s = orbitals
-    keys, crossed = _classes(orbitals)
-    if eightfold:
-        kept, values = _merge(rows, keys, np.zeros(len(rows), bool), np.ones(len(rows), bool))
-    else:
-        leading = np.where(_pair(p, q) >= _pair(r, s), p - q, r - s)
-        conjugated = np.where((p == q) | (r == s), p - q + r - s, leading) < 0
-        is_real = ((p == q) & (r == s)) | ((p == s) & (q == r))
-        kept, values = _merge(rows, 2 * keys + crossed, conjugated, is_real)
     # Fill a matrix over pairs of orbitals, which is small when (p, q) and (q, p) are one pair.
     pairs: Array = np.arange(m * m, dtype=np.int32).reshape(m, m)
     if eightfold:
@@ -47,18 +38,40 @@ def fill_two_body(
     size, n_spins = pairs.max() + 1, 1 + unrestricted
     labels = np.tile(pairs, (n_spins, n_spins))
     labels[m:] += size
-    p, q, r, s = orbitals[:, kept]
-    matrix = np.zeros((n_spins * size,) * 2, values.dtype)
+    matrix = _pair_matrix(*_distinct(rows, orbitals, eightfold), labels, eightfold)
+
+    tensor = np.empty((2 * n_spins - 1, m, m, m, m), matrix.dtype)
+    for block, (first, second) in zip(tensor, ((0, 0), (0, 1), (1, 1)), strict=False):
+        for rows_of_p, part in zip(pairs + first * size, block, strict=True):
+            matrix[rows_of_p].take(pairs + second * size, axis=1, out=part, mode="clip")
+    return tensor if unrestricted else tensor[0]
+
+
+def _distinct(rows: IntegralLines, orbitals: Array, eightfold: bool) -> tuple[Array, Array]:
+    """(orbitals, values) with one integral of each class."""
+    p, q, r, s = orbitals
+    keys, crossed = _classes(orbitals)
+    if eightfold and (keys[1:] > keys[:-1]).all():  # As most programs write them.
+        return orbitals, rows.values.real
+    if eightfold:
+        kept, values = _merge(rows, keys, np.zeros(len(rows), bool), np.ones(len(rows), bool))
+    else:
+        leading = np.where(_pair(p, q) >= _pair(r, s), p - q, r - s)
+        conjugated = np.where((p == q) | (r == s), p - q + r - s, leading) < 0
+        is_real = ((p == q) & (r == s)) | ((p == s) & (q == r))
+        kept, values = _merge(rows, 2 * keys + crossed, conjugated, is_real)
+    return orbitals[:, kept], values
+
+
+def _pair_matrix(orbitals: Array, values: Array, labels: Array, eightfold: bool) -> Array:
+    p, q, r, s = orbitals
+    matrix = np.zeros((labels.max() + 1,) * 2, values.dtype)
     left, right = labels[p, q], labels[r, s]
     matrix[left, right] = matrix[right, left] = values
     if not eightfold:
         left, right = labels[q, p], labels[s, r]
         matrix[left, right] = matrix[right, left] = values.conj()
-    tensor = np.empty((2 * n_spins - 1, m, m, m, m), values.dtype)
-    for block, (first, second) in zip(tensor, ((0, 0), (0, 1), (1, 1)), strict=False):
-        for rows_of_p, part in zip(pairs + first * size, block, strict=True):
-            matrix[rows_of_p].take(pairs + second * size, axis=1, out=part, mode="clip")
-    return tensor if unrestricted else tensor[0]
+    return matrix
 
 
 def is_eightfold(rows: IntegralLines, orbitals: Array, one_body: Array) -> bool:
