@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 
 import fermiscope as fs
-from fermiscope._simulate import _runs
+from fermiscope._simulate import _covariance, _runs
 from fermiscope.plans._pauli_bases import PauliBases
 
 import reference as dense
@@ -47,6 +47,16 @@ def test_gaussian_states_follow_the_born_rule(rng, ancilla):
     plan = fs.plans.matchgate(4, shots=200_000, settings=30, ancilla=ancilla, seed=1)
     data = fs.simulate(plan, fs.GaussianState(covariance), seed=2)
     dense.assert_drawn_from(dense.histograms(data), exact(plan, vector))
+
+
+@pytest.mark.parametrize("n_modes", [1, 4, 9])
+def test_single_shots_of_a_gaussian_state_are_the_same_from_both_kernels(rng, monkeypatch, n_modes):
+    rotation = fs.gaussian.GaussianUnitary.random(n_modes, seed=1)
+    state = rotation.apply(fs.GaussianState.from_occupations(rng.choice([0, 0.3, 1], n_modes)))
+    plan = fs.plans.matchgate(n_modes, shots=1001, settings=1001, ancilla=True, seed=1)
+    in_lanes = fs.simulate(plan, state, seed=2).to_bits()[1]
+    monkeypatch.setattr(_covariance, "_MOST_LANE_QUBITS", 0)
+    assert np.array_equal(in_lanes, fs.simulate(plan, state, seed=2).to_bits()[1])
 
 
 def test_a_mixed_gaussian_state_of_130_modes(rng):

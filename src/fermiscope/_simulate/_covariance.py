@@ -14,6 +14,9 @@ from fermiscope.plans._permutations import Permutations
 from fermiscope.plans._plan import Plan
 from fermiscope.plans._rotations import Rotations
 
+_LANES, _MOST_LANE_QUBITS = 32, 40
+"""Single shots are sampled this many at a time, as long as their matrices fit in the cache."""
+
 
 def with_ancillas(state: GaussianState, n_qubits: int) -> Array:
     covariance = product_covariance(np.ones(n_qubits))
@@ -30,7 +33,10 @@ def permutation_sampler(state: GaussianState, plan: Plan) -> Sampler:
 
         def work(part: Runs) -> None:
             order, signs = settings.order[part.settings], settings.signs[part.settings]
-            sample_covariances(covariances, order, signs, *part, key, bits)
+            if plan.n_qubits <= _MOST_LANE_QUBITS and (part.counts == 1).all():
+                _sample_singly(covariances[0], order, signs, *part, key, bits)
+            else:
+                _sample(covariances, order, signs, *part, key, bits)
 
         runs.in_threads(work)
         return bits
@@ -54,7 +60,7 @@ def rotation_sampler(state: GaussianState, plan: Plan) -> Sampler:
                 some = Runs(*(array[start : start + at_once] for array in part))
                 matrices = settings.matrices(some.settings)
                 rotated = matrices @ covariance @ matrices.swapaxes(1, 2)
-                sample_covariances(rotated, order, signs, *some, key, bits)
+                _sample(rotated, order, signs, *some, key, bits)
 
         runs.in_threads(work)
         return bits
@@ -63,7 +69,7 @@ def rotation_sampler(state: GaussianState, plan: Plan) -> Sampler:
 
 
 @kernel
-def sample_covariances(
+def _sample(
     covariances: Array,
     order: Array,
     signs: Array,
@@ -127,6 +133,66 @@ def sample_covariances(
                     nodes[level, 1], nodes[level, 2], end = middle, end, middle
                 level += 1
             mode -= 1
+
+
+@kernel
+def _sample_singly(
+    covariance: Array,
+    order: Array,
+    signs: Array,
+    settings: Array,
+    firsts: Array,
+    counts: Array,
+    starts: Array,
+    key: np.uint64,
+    bits: Array,
+) -> None:
+    """The bits of `_sample` for runs of one shot. Rows are too short for vector instructions, so
+    the innermost loops are over shots. Entry (a, b) of each lies at (a size + b) _LANES.
+    """
+    size, lanes = np.uint64(order.shape[1]), np.uint64(_LANES)
+    entries, source = np.empty(size * size * lanes), covariance.reshape(-1)
+    places, factors = np.empty((size, _LANES), np.uint64), np.empty((size, _LANES))
+    streams, scales = np.empty(_LANES, np.uint64), np.empty(_LANES)
+    with_even, with_odd = np.empty(_LANES), np.empty(_LANES)
+    evens, odds = np.empty(size * lanes), np.empty(size * lanes)
+    for first in range(0, len(settings), _LANES):
+        for lane in range(_LANES):
+            run = min(first + lane, len(settings) - 1)  # Spare lanes repeat the last shot.
+            streams[lane] = random_word(key, settings[run])
+            for a in range(size):
+                places[a, lane], factors[a, lane] = order[run, a], signs[run, a]
+        for a in range(size):
+            for b in range(a):
+                at = (a * size + b) * lanes
+                for lane in range(lanes):
+                    value = source[places[a, lane] * size + places[b, lane]]
+                    entries[at + lane] = factors[a, lane] * factors[b, lane] * value
+        for mode in range(order.shape[1] // 2 - 1, -1, -1):
+            rest = np.uint64(2 * mode)
+            even, odd = rest * size * lanes, (rest * size + size) * lanes
+            for lane in range(lanes):
+                run, mean = (
+                    min(first + np.int64(lane), len(settings) - 1),
+                    entries[odd + rest * lanes + lane],
+                )
+                draw = random_uniform(streams[lane], firsts[run] * order.shape[1] + mode)
+                is_one = draw >= (1 - mean) / 2
+                bits[starts[run], mode >> 3] |= is_one << (mode & 7)
+                scales[lane] = 1 / (1 - 2 * is_one - mean)
+            for at in range(rest * lanes):
+                evens[at], odds[at] = entries[even + at], entries[odd + at]
+            for a in range(rest):
+                for lane in range(lanes):
+                    with_even[lane] = scales[lane] * odds[a * lanes + lane]
+                    with_odd[lane] = scales[lane] * evens[a * lanes + lane]
+                for b in range(a):
+                    at, other = (a * size + b) * lanes, b * lanes
+                    for lane in range(lanes):
+                        entries[at + lane] += (
+                            with_even[lane] * evens[other + lane]
+                            - with_odd[lane] * odds[other + lane]
+                        )
 
 
 @kernel

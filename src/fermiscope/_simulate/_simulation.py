@@ -158,14 +158,20 @@ def _misread(
     key: np.uint64,
     bits: Array,
 ) -> None:
-    n_qubits = len(misreads)
+    """Every bit has its own draw. They are made in bulk, and few are low enough to look at."""
+    n_qubits, most = len(misreads), misreads.max()
+    draws, low = np.empty(1024), np.empty(1024, np.int64)
     for run in range(len(settings)):
-        stream = random_word(key, settings[run])
-        for shot in range(counts[run]):
-            row, position = bits[starts[run] + shot], (firsts[run] + shot) * n_qubits
-            for byte in range(len(row)):
-                held, flips = np.int64(row[byte]), 0
-                for bit in range(min(8, n_qubits - 8 * byte)):
-                    draw = random_uniform(stream, position + 8 * byte + bit)
-                    flips |= (draw < misreads[8 * byte + bit, (held >> bit) & 1]) << bit
-                row[byte] = held ^ flips
+        stream, n_bits = random_word(key, settings[run]), counts[run] * n_qubits
+        for done in range(0, n_bits, len(draws)):
+            size, position = min(len(draws), n_bits - done), firsts[run] * n_qubits + done
+            for k in range(size):
+                draws[k] = random_uniform(stream, position + k)
+            n_low = np.uint64(0)
+            for k in range(size):
+                low[n_low] = k
+                n_low += np.uint64(draws[k] < most)
+            for k in low[:n_low]:
+                row, qubit = divmod(starts[run] * n_qubits + done + k, n_qubits)
+                held = (bits[row, qubit >> 3] >> (qubit & 7)) & 1
+                bits[row, qubit >> 3] ^= (draws[k] < misreads[qubit, held]) << (qubit & 7)
