@@ -31,7 +31,7 @@ def moments(table: Array, *, is_binary: bool) -> Moments:
     def work(first: int, last: int) -> None:
         _fill(table, is_binary, first, last, values, counts, residuals)
 
-    in_threads(work, n_terms - 1, grain=4096)
+    in_threads(work, n_terms - 1, grain=1 + 2**17 // n_groups)
     values[0], counts[0] = 1, np.inf
     return Moments(Linearized(values, residuals), counts)
 

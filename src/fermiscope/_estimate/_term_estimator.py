@@ -248,11 +248,11 @@ class TermEstimator(Estimator):
             found = moments(tally.table, is_binary=self.tallier.is_binary)
             _folding.tie(self.plan, terms, found)
             return tally.table, found
-        shares = self.tallier.shares(terms)
-        table = np.stack([tally.table[..., 0], np.outer(tally.shots, shares)], axis=-1)
         # The variance of a plain mean does not shrink near ±1. As shares of one shot, the counts
         # keep the weights of mitigation from following the means, which would bias them.
-        table /= tally.shots.sum()
+        table, total = np.empty(tally.table.shape), tally.shots.sum()
+        np.divide(tally.table[..., 0], total, out=table[..., 0])
+        np.outer(tally.shots / total, self.tallier.shares(terms), out=table[..., 1])
         return table, moments(table, is_binary=False)
 
     def _factors(self, terms: Terms, raw: Moments, classes: Sequence[Class]) -> _damping.Factors:
