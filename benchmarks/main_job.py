@@ -83,7 +83,7 @@ def sampling_state_vectors():
 def numpy_sampler(plan, covariance):
     """The baseline: one covariance update for each qubit of each shot."""
     for setting in range(plan.n_settings):
-        rotation = plan.settings.matrix(setting)
+        rotation = plan.settings.matrices([setting])[0]
         matrix = rotation @ covariance @ rotation.T
         while len(matrix):
             z = 1 if RNG.random() < (1 + matrix[0, 1]) / 2 else -1

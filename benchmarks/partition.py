@@ -110,7 +110,7 @@ def plans():
             seen = np.flatnonzero(chances > 1e-18).astype(np.uint64)
             values = (-1.0) ** np.bitwise_count(seen[:, None] & score.masks[own, 0])
             spread = np.cov(values @ score.weights[own], aweights=chances[seen], ddof=0)
-            variance += spread * plan.shots / plan.shots_per_setting[setting]
+            variance += spread * plan.shots / plan.shares[setting]
             gates.append(circuit.two_qubit_count)
         note = f"{plan.n_settings} settings; {np.mean(gates):.1f} CZ on average"
         report(f"Variance of the plan {method} {options or ''}", variance, "Ha²", note=note)

@@ -54,7 +54,7 @@ def variances():
 
 def chains():
     sites, shots = (12, 5000) if QUICK else (48, 100_000)
-    state = fs.dmrg(fs.xxz(sites, anisotropy=1.5))
+    state = fs.dmrg(fs.operators.xxz(sites, anisotropy=1.5))
     plan = fs.plans.symmetrized_pauli(sites, shots=shots, settings=shots, seed=1)
     rate = shots / seconds(lambda: fs.simulate(plan, state, seed=1), repeats=2)
     note = f"bond dimension {state.bond_dimension}"

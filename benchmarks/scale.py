@@ -29,7 +29,7 @@ fs.estimate(data).rdm(2)
 
 _SIMULATE = """
 import fermiscope as fs
-from fermiscope._cli.run import WATER
+from fermiscope._cli._reading import WATER
 water = fs.read_hamiltonian(WATER, basis="sto-3g")
 plan = fs.make_plan(water, shots={shots}, settings=5000, seed=1)
 fs.Experiment.create({folder!r}, plan, hamiltonian=water).simulate(noise="bitflip:0.02")

@@ -20,7 +20,7 @@ NOISE = "bitflip:0.02"
 
 def mixed_variance(plan, state, mixed=0.0):
     """Exact, when a share `mixed` of the state is maximally mixed within the sector."""
-    counts, m = plan.shots_per_setting, plan.n_modes // 2
+    counts, m = plan.shares, plan.n_modes // 2
     up, down = (strings_of(m, count).masks for count in (plan.sector.up, plan.sector.down))
     sector = (up[:, None] | down << m).reshape(-1, 1)
     variances = (1 - mixed) * setting_variances(plan, state)

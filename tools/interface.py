@@ -12,10 +12,30 @@ import typer.main
 
 import fermiscope
 from fermiscope._cli.main import app
+from fermiscope._support.tables import load
 
 PINNED = Path(__file__).parents[1] / "tests" / "public_interface.txt"
-ONLY_RETURNED = {"Comparison", "MeanField", "Partition", "Result", "SemidefiniteResult", "Solution"}
-"""Users read these and never build them, so their constructors are no promise."""
+RETURNED = [
+    "_partition._partition:Partition",
+    "_partition._reduction:Reduction",
+    "_workflows._comparison:Comparison",
+    "_workflows._comparison:Cost",
+    "circuits._batch:CircuitBatch",
+    "gaussian._mean_field:MeanField",
+    "gaussian._quadratic:NormalForm",
+    "sync._semidefinite:SemidefiniteResult",
+]
+"""Functions return these. Their members are kept, and their names are not exported."""
+NOT_BUILT = {"Circuit", "MajoranaSum", "PauliSum", "Plan", "Result", "Shots", "Solution"}
+"""Users get these from functions and class methods, so their constructors are no promise."""
+STORAGE = {
+    "Circuit": "kinds qubits angles",
+    "CircuitBatch": "kinds qubits angles starts",
+    "MajoranaSum": "masks",
+    "PauliSum": "masks",
+    "Plan": "settings shares random twirled blocks score calibration",
+}
+"""Fields that say how a value is held, which may change."""
 
 
 def public_objects(module=fermiscope):
@@ -28,15 +48,23 @@ def public_objects(module=fermiscope):
         if inspect.ismodule(value):
             yield from public_objects(value)
         elif inspect.isclass(value) and (module is fermiscope or not _is_at_top(value)):
-            if value.__name__ in ONLY_RETURNED and dataclasses.is_dataclass(value):
-                shown = (field.name for field in dataclasses.fields(value) if field.name[0] != "_")
-                yield from ((f"{name}.{field}", None) for field in shown)
-            for member, attribute in inspect.getmembers(value):
-                owner = next((base for base in value.__mro__ if member in vars(base)), object)
-                is_ours = owner.__module__.startswith("fermiscope")
-                is_field = member in getattr(value, "__dataclass_fields__", ())
-                if is_ours and not is_field and not member.startswith("_"):
-                    yield f"{name}.{member}", attribute
+            yield from _members(name, value)
+
+
+def returned_objects():
+    for value in map(load, RETURNED):
+        yield value.__name__, value
+        yield from _members(value.__name__, value)
+
+
+def _members(name, value):
+    """Fields first, whose object is None."""
+    ours = [base for base in value.__mro__[::-1] if base.__module__.startswith("fermiscope")]
+    fields = {field: None for base in ours for field in inspect.get_annotations(base)}
+    others = sorted({member for base in ours for member in vars(base)} - fields.keys())
+    for member in [*fields, *others]:
+        if member[0] != "_" and member not in STORAGE.get(value.__name__, "").split():
+            yield f"{name}.{member}", None if member in fields else getattr(value, member)
 
 
 def _is_at_top(value):
@@ -47,7 +75,7 @@ def signature(value):
     """Its parameters and defaults, or "" if it is not called."""
     if not callable(value) or (inspect.isclass(value) and issubclass(value, Exception)):
         return ""
-    if getattr(value, "__name__", None) in ONLY_RETURNED:
+    if inspect.isclass(value) and (value.__name__ in NOT_BUILT or value in map(load, RETURNED)):
         return ""
     parameters = [
         parameter.replace(annotation=parameter.empty)
@@ -73,7 +101,7 @@ def commands():
 
 
 def listing():
-    lines = [name + signature(value) for name, value in public_objects()]
+    lines = [name + signature(value) for name, value in (*public_objects(), *returned_objects())]
     return lines + [f"fermiscope {name} {flag}" for name, flags in commands() for flag in flags]
 
 

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 import fermiscope as fs
-from fermiscope._cli.run import WATER
+from fermiscope._cli._reading import WATER
 from fermiscope._report._plots import energy_plot
 
 water = fs.read_hamiltonian(WATER, basis="sto-3g")

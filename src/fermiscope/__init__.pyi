@@ -16,7 +16,6 @@ from ._formats._folder import Experiment as Experiment
 from ._formats._g2o import read_g2o as read_g2o
 from ._formats._hamiltonians import read_hamiltonian as read_hamiltonian
 from ._formats._shadows import read_shadows as read_shadows
-from ._partition._partition import Partition as Partition
 from ._partition._partition import partition as partition
 from ._simulate._dmrg import dmrg as dmrg
 from ._simulate._ground_state import ground_energy as ground_energy
@@ -26,21 +25,17 @@ from ._simulate._simulation import simulate as simulate
 from ._simulate._state_vector import StateVector as StateVector
 from ._support.errors import FermiscopeError as FermiscopeError
 from ._support.errors import FermiscopeWarning as FermiscopeWarning
-from ._workflows._comparison import Comparison as Comparison
 from ._workflows._comparison import compare as compare
 from ._workflows._planning import make_plan as make_plan
 from .circuits import Circuit as Circuit
 from .circuits import compile_gaussian as compile_gaussian
 from .gaussian import GaussianState as GaussianState
-from .gaussian import GaussianUnitary as GaussianUnitary
-from .gaussian import QuadraticHamiltonian as QuadraticHamiltonian
 from .interop._run import run as run
 from .operators import MajoranaSum as MajoranaSum
 from .operators import MolecularHamiltonian as MolecularHamiltonian
 from .operators import PauliSum as PauliSum
 from .operators import Sector as Sector
 from .operators import hubbard as hubbard
-from .operators import xxz as xxz
 from .plans._plan import Plan as Plan
 from .plans._shots import Shots as Shots
 

@@ -63,7 +63,7 @@ def variance_bound(operator: object, *, method: str = "matchgate") -> float:
         monomials = checked.to_majorana()
         if len(odd := np.flatnonzero(monomials.degrees % 2)):
             raise FermiscopeError(
-                f"The term {monomials.label(odd[0])} changes the parity, so {method} has no bound "
+                f"The term {monomials._label(odd[0])} changes the parity, so {method} has no bound "
                 "for it. Use the method pauli."
             )
         coefficients, bodies = monomials.coefficients, monomials.degrees // 2

@@ -10,7 +10,8 @@ from qiskit.quantum_info import Operator
 from scipy.linalg import expm
 
 from fermiscope import FermiscopeError
-from fermiscope.circuits import Circuit, CircuitBatch, compile_pauli_rotations
+from fermiscope.circuits import Circuit, compile_pauli_rotations
+from fermiscope.circuits._batch import CircuitBatch
 
 import reference
 
@@ -132,16 +133,16 @@ def test_a_batch_survives_a_file_without_pickle(rng, tmp_path):
     circuits = [
         Circuit.from_gates(gates, n_qubits=3) for gates in (every_gate(rng), [], [("h", 2)])
     ]
-    np.savez(tmp_path / "batch.npz", **CircuitBatch.from_circuits(circuits).to_arrays())
+    np.savez(tmp_path / "batch.npz", **CircuitBatch._from_circuits(circuits)._to_arrays())
     with np.load(tmp_path / "batch.npz", allow_pickle=False) as arrays:
-        batch = CircuitBatch.from_arrays(arrays)
+        batch = CircuitBatch._from_arrays(arrays)
     assert list(batch) == circuits == list(pickle.loads(pickle.dumps(batch)))
     assert batch[-1] == circuits[2] != circuits[1]
     assert batch.two_qubit_counts.tolist() == [12, 0, 0]
     assert batch.two_qubit_depths.tolist() == [circuits[0].two_qubit_depth, 0, 0]
     for field, value in [("starts", [0, 99]), ("kinds", batch.kinds + 9), ("n_qubits", 2)]:
         with pytest.raises(FermiscopeError):
-            CircuitBatch.from_arrays(batch.to_arrays() | {field: value})
+            CircuitBatch._from_arrays(batch._to_arrays() | {field: value})
 
 
 @pytest.mark.parametrize("gates", GATE_SETS)

@@ -12,6 +12,7 @@ from qiskit.transpiler import CouplingMap
 
 import fermiscope as fs
 from fermiscope._estimate._device_losses import device_factors
+from fermiscope.circuits._batch import CircuitBatch
 from fermiscope.interop._run_cirq_noise import device_of
 
 import reference as dense
@@ -60,7 +61,7 @@ def test_the_factors_are_those_of_cirqs_own_noise_model(name, gates, tolerance):
 
 def test_a_late_schedule_makes_idle_qubits_wait_at_the_start():
     circuit = fs.Circuit.from_gates([("cz", 0, 1), ("s", 1), ("h", 2), ("cz", 0, 1)], n_qubits=3)
-    batch = fs.circuits.CircuitBatch.from_circuits([circuit])
+    batch = CircuitBatch._from_circuits([circuit])
     times = {"t1": 1e-3, "t2": 1e-4, "single_time": 1e-6, "pair_time": 5e-6}
     for schedule, loss in (("late", 1e-3 + 9e-2), ("none", 1e-3)):
         device = fs.noise.Device(readout=0, schedule=schedule, **times)

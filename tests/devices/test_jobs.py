@@ -75,7 +75,10 @@ def test_after_an_interruption_jobs_are_fetched_and_only_a_lost_one_is_sent_agai
     backend.is_reachable, backend.jobs[1].state = True, JobStatus.CANCELLED
     for _ in range(2):
         data = run(backend, "run")
-        assert np.array_equal(data.shots_per_setting, PLAN.allocation) and len(backend.jobs) == 5
+        assert (
+            np.array_equal(data.shots_per_setting, PLAN.shots_per_setting)
+            and len(backend.jobs) == 5
+        )
     ideal = np.array([np.abs(c.apply(np.eye(4)[0])) ** 2 for c in PLAN.circuits()])
     settings, bits = data.to_bits()
     assert ideal[settings, bits @ [1, 2]].min() > 0.1
@@ -103,7 +106,7 @@ def test_a_folder_takes_one_plan_and_one_state(tmp_path):
 def test_jobs_keep_within_the_limits():
     plan = fs.plans.matchgate(2, shots=505, settings=2, calibration_shots=60, seed=1)
     data = fs.run(plan, EMPTY, AerSimulator(), job_shots=100)
-    assert np.array_equal(data.shots_per_setting, plan.allocation)
+    assert np.array_equal(data.shots_per_setting, plan.shots_per_setting)
     assert max(len(batch.bits) for batch in data._batches) == 100
 
 

@@ -18,7 +18,7 @@ from qiskit_aer.noise import NoiseModel, depolarizing_error
 from qiskit_aer.primitives import SamplerV2
 
 import fermiscope as fs
-from fermiscope.circuits import CircuitBatch
+from fermiscope.circuits._batch import CircuitBatch
 from fermiscope.interop._run_lines import Chip
 from fermiscope.plans._gate_lists import GateLists
 from fermiscope.plans._pauli_bases import PauliBases
@@ -84,7 +84,7 @@ def plan_of(kind, rng):
     if kind == "circuit":
         far = [("h", 0), ("cx", 0, 5), ("ry", 3, 0.4), ("cz", 3, 1), ("swap", 4, 0), ("h", 1)]
         circuits = [fs.Circuit.from_gates(gates, n_qubits=6) for gates in (far, far[:2], [])]
-        settings = GateLists(CircuitBatch.from_circuits(circuits))
+        settings = GateLists(CircuitBatch._from_circuits(circuits))
     elif kind == "pauli":
         settings = PauliBases(rng.integers(3, size=(3, 6)))
     elif kind == "orbital":
@@ -110,7 +110,7 @@ def test_every_kind_of_setting_runs_in_native_gates(rng, kind, machine):
         sampler = CheckingBackend(machine.split()[0])
         options = {"qubits": [[1, 2, 3, 4, 5, 6], [5, 4, 3, 2, 1, 0]][: 1 + (kind != "majorana")]}
     data = fs.run(plan, preparation, sampler, **options)
-    assert np.array_equal(data.shots_per_setting, plan.allocation)
+    assert np.array_equal(data.shots_per_setting, plan.shots_per_setting)
     starts = [vector if s < len(plan.settings) else np.eye(64)[0] for s in range(plan.n_settings)]
     exact = [np.abs(c.apply(v)) ** 2 for c, v in zip(plan.circuits(), starts, strict=True)]
     dense.assert_drawn_from(dense.histograms(data), np.array(exact))
@@ -157,7 +157,7 @@ def test_the_gates_are_those_that_aer_has_noise_for(where):
     noise = NoiseModel()
     noise.add_all_qubit_quantum_error(depolarizing_error(1, 2), "cx")
     settings = GateLists(
-        CircuitBatch.from_circuits([fs.Circuit.from_gates([("cz", 0, 1)], n_qubits=2)])
+        CircuitBatch._from_circuits([fs.Circuit.from_gates([("cz", 0, 1)], n_qubits=2)])
     )
     sampler = SamplerV2(seed=1, options={where: {"noise_model": noise}})
     data = fs.run(fs.Plan("own", 2, settings, np.array([400])), QuantumCircuit(2), sampler)

@@ -43,7 +43,7 @@ def test_integrals_that_are_not_hermitian_are_refused():
         (lambda: fs.Sector(up=-1, down=1), "at least 0"),
         (lambda: fs.Sector(up=1, down=1, particles=3), "has 2 particles"),
         (lambda: fs.hubbard(2, sector=fs.Sector(up=3, down=0)), "impossible"),
-        (lambda: fs.Sector(up=1, down=1).blocks(5), "even number"),
+        (lambda: fs.Sector(up=1, down=1)._conserved(5), "even number"),
     ],
 )
 def test_impossible_sectors_are_refused(build, message):

@@ -34,7 +34,7 @@ def moments(plan, vector):
 
 
 def variance(plan, vector):
-    return (moments(plan, vector)[1] ** 2 / plan.shots_per_setting).sum() * plan.shots
+    return (moments(plan, vector)[1] ** 2 / plan.shares).sum() * plan.shots
 
 
 @pytest.mark.parametrize(("method", "options"), VARIANTS)
@@ -188,7 +188,7 @@ def test_expected_noise_moves_shots_to_certain_terms():
         for noise in (None, "bitflip:0.05")
     )
     setting = np.abs(quiet.score.weights).argmax()
-    assert noisy.shots_per_setting[setting] > quiet.shots_per_setting[setting] > 100
+    assert noisy.shares[setting] > quiet.shares[setting] > 100
 
 
 @pytest.mark.parametrize("method", ["commuting", "unitary-partition", "majorana-partition"])

@@ -92,7 +92,6 @@ def test_fermions_under_each_encoding(method, encoding, rng):
     exact = (sets.weights @ np.sqrt(1 - np.real(means) ** 2)) ** 2
     assert sets.variance(fs.StateVector(vector)) == pytest.approx(exact)
     assert sets.variance() == pytest.approx(sets.partitioned_norm**2)
-    assert sets.shots(0.1, fs.StateVector(vector)) == math.ceil(exact / 0.01)
 
 
 @pytest.mark.parametrize("n", [3, 4, 5, 8])

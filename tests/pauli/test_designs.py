@@ -74,7 +74,7 @@ def test_derandomization_ends_with_every_word_hit_100_000_times():
     letters = np.array(list("XYZ"))[plan.settings.bases]
     for word in words:
         shows = (letters[:, list(word)] == list(word.values())).all(axis=1)
-        assert plan.shots_per_setting[shows].sum() >= 10**5
+        assert plan.shares[shows].sum() >= 10**5
     assert plan.shots < 4.4 * 10**5  # A pair of qubits needs four settings.
 
 

@@ -67,7 +67,7 @@ def test_the_whole_ensemble_is_unbiased(rng, method, options):
     order, bases = zip(*itertools.product(orders, np.ndindex(3, 3, 3)), strict=True)
     more = {moved: np.array(order), "flips": rng.random((len(bases), n)) < 0.5} if moved else {}
     settings = PauliBases(np.array(bases), encoding=drawn.settings.encoding, **more)
-    plan = replace(drawn, settings=settings, shots_per_setting=np.ones(len(bases), int))
+    plan = replace(drawn, settings=settings, shares=np.ones(len(bases), int))
     start = encoded(vector, **options)
     chances = np.abs([circuit.apply(start) for circuit in plan.circuits()]).ravel() ** 2
     # Each (setting, outcome) becomes a group of its own.
@@ -125,7 +125,7 @@ def test_swap_eigenvalues_are_the_mean_over_even_permutations(encoding):
 )
 def test_uneven_readout_noise_is_removed(rng, mitigation, magnetization, ancilla):
     sector = fs.Sector(magnetization=magnetization)
-    chain = fs.xxz(6, anisotropy=1.5, field=0.3 * (ancilla is None), sector=sector)
+    chain = fs.operators.xxz(6, anisotropy=1.5, field=0.3 * (ancilla is None), sector=sector)
     state = fs.ground_state(chain)
     plan = fs.plans.symmetrized_pauli(
         6, sector=sector, shots=300_000, ancilla=ancilla, calibration_shots=100_000, seed=1
@@ -157,13 +157,13 @@ def test_calibration_runs_on_48_qubits():
     neel = fs.GaussianState.from_occupations(np.arange(48) % 2)
     result = fs.estimate(fs.simulate(plan, neel, noise="bitflip:0.05", seed=1))
     dense.assert_within_errors(result.damping()["2-body"], 0.81)
-    dense.assert_within_errors(result.expectation(fs.xxz(48)), -47)
+    dense.assert_within_errors(result.expectation(fs.operators.xxz(48)), -47)
 
 
 @pytest.mark.parametrize("method", ["pauli", "symmetrized-pauli", "swap-pauli", "biased-pauli"])
 def test_intervals_cover(rng, method):
     sector = fs.Sector(particles=1)
-    hamiltonian = fs.xxz(4, field=0.4, periodic=True, sector=sector)
+    hamiltonian = fs.operators.xxz(4, field=0.4, periodic=True, sector=sector)
     state = fs.StateVector(dense.random_state(rng, 4, sector))
     exact, scores = state.expectation(hamiltonian), []
     for seed in range(120):
@@ -239,13 +239,13 @@ def test_an_encoding_is_never_guessed():
 
 
 def test_spin_chains_and_magnetization():
-    chain = fs.xxz(3, coupling=2, anisotropy=1.5, field=0.5, periodic=True)
+    chain = fs.operators.xxz(3, coupling=2, anisotropy=1.5, field=0.5, periodic=True)
     terms = {"XXI": 2, "YYI": 2, "ZZI": 3, "ZII": 0.5}
     shifted = [c * dense.pauli(w[s:] + w[:s]) for w, c in terms.items() for s in range(3)]
     assert np.allclose(dense.matrix(chain), sum(shifted))
     assert chain.sector == fs.Sector(particles=1)
     assert fs.ground_energy(fs.operators.ising(2, field=0.5)) == pytest.approx(-np.sqrt(2))
     with pytest.raises(fs.FermiscopeError, match="steps of 2"):
-        fs.xxz(4, sector=fs.Sector(magnetization=1))
+        fs.operators.xxz(4, sector=fs.Sector(magnetization=1))
     with pytest.raises(fs.FermiscopeError, match="conserved only"):
         fs.operators.heisenberg(4, field=(1, 0, 0), sector=fs.Sector(magnetization=0))

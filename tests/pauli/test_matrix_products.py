@@ -68,14 +68,14 @@ def test_a_chain_too_long_for_a_vector_is_sampled():
     dense.assert_within_errors(result.expectation(hopping), 20 * -0.48j)
     data = fs.simulate(fs.plans.matchgate(40, shots=300, settings=60, seed=1), state, seed=1)
     settings, bits = data.to_bits()
-    parities = [np.linalg.det(data.plan.settings.matrix(setting)) for setting in range(60)]
+    parities = [np.linalg.det(data.plan.settings.matrices([setting])[0]) for setting in range(60)]
     assert np.allclose((-1.0) ** bits.sum(axis=1), np.take(parities, settings))
 
 
 @pytest.mark.parametrize(
     "hamiltonian",
     [
-        fs.xxz(8, anisotropy=1.5, field=3, sector=fs.Sector(magnetization=2)),
+        fs.operators.xxz(8, anisotropy=1.5, field=3, sector=fs.Sector(magnetization=2)),
         fs.hubbard(3, sector=fs.Sector(up=2, down=1)),
         fs.operators.heisenberg(5, couplings=(1, 0.5, 0.2), field=(0.3, 0.6, 0.1)),
     ],

@@ -6,6 +6,7 @@ from qiskit.quantum_info import Statevector
 from scipy.stats import ortho_group, unitary_group
 
 import fermiscope as fs
+from fermiscope.circuits._batch import CircuitBatch
 from fermiscope.plans._gate_lists import GateLists
 from fermiscope.plans._pauli_bases import PauliBases
 from fermiscope.plans._rotations import Rotations
@@ -18,7 +19,7 @@ def gate_lists(rng):
         turns = [("u", qubit, *rng.uniform(0, 6, 3)) for qubit in range(4)]
         return fs.Circuit.from_gates([*turns, ("cx", 3, 0), ("h", 3)], n_qubits=4)
 
-    return GateLists(fs.circuits.CircuitBatch.from_circuits(circuit() for _ in range(6)))
+    return GateLists(CircuitBatch._from_circuits(circuit() for _ in range(6)))
 
 
 KINDS = {

@@ -14,7 +14,7 @@ from reference import assert_drawn_from
 def test_any_shot_count_is_shared_out(extra, settings):
     plan = fs.plans.matchgate(3, shots=settings + extra, settings=settings, seed=0)
     assert (plan.shots, plan.n_settings) == (settings + extra, settings)
-    assert np.ptp(plan.shots_per_setting) <= 1
+    assert np.ptp(plan.shares) <= 1
 
 
 @given(st.lists(st.floats(0, 1e6).map(lambda x: round(x, 6)), min_size=1), st.integers(0, 10**9))

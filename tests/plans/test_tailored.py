@@ -15,14 +15,14 @@ def moments(plan, vector):
     """(mean, variance) of the energy, from the plan's own circuits on a dense vector."""
     score, outcomes = plan.score, np.arange(len(vector), dtype=np.uint64)
     mean, variance = score.constant, 0.0
-    for k, count in enumerate(plan.shots_per_setting):
+    for k, count in enumerate(plan.shares):
         own = score.settings == k
         values = (-1.0) ** np.bitwise_count(outcomes[:, None] & score.masks[own, 0])
         values = values @ score.weights[own]
         chances = np.abs(plan.circuit(k).apply(vector)) ** 2
         mean += chances @ values
         variance += chances @ (values - chances @ values) ** 2 / count
-    return mean, variance * plan.shots_per_setting.sum()
+    return mean, variance * plan.shares.sum()
 
 
 def assert_unbiased(plan, hamiltonian, rng, sector):
@@ -103,7 +103,7 @@ def test_lead_over_basis_rotation(molecule, atoms, spin, proxy, lead):
     plan = fs.plans.tailored(hamiltonian, shots=10**6)
     peer = fs.plans.basis_rotation(hamiltonian, shots=10**6)
     assert plan.details["proxy"] == proxy
-    assert plan.n_settings <= 100 and plan.shots == 10**6 and plan.shots_per_setting.min() >= 20
+    assert plan.n_settings <= 100 and plan.shots == 10**6 and plan.shares.min() >= 20
     assert lead * moments(plan, vector)[1] < moments(peer, vector)[1]
 
 

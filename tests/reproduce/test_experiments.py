@@ -62,7 +62,7 @@ def test_the_predicted_draws_are_those_of_a_real_swap_pauli_plan():
     """Counted by sending every two-Majorana term through each setting's permutation."""
     n, counts = 4, []
     words = {
-        (a, b): fs.MajoranaSum.from_terms({(a, b): 1}, n_modes=n).to_pauli().label(0).split()
+        (a, b): fs.MajoranaSum.from_terms({(a, b): 1}, n_modes=n).to_pauli()._label(0).split()
         for b in range(2 * n)
         for a in range(b)
     }

@@ -24,7 +24,7 @@ def test_haar_snapshots_are_those_of_the_dense_inverse_channel(rng):
     bits, result = one_shot_each(plan, rng)
     expected = 0
     for matrix, outcome in zip(plan.settings.majorana, bits, strict=True):
-        snapshot = fs.GaussianUnitary(matrix.T).apply(np.eye(16)[outcome @ [1, 2, 4, 8]])
+        snapshot = fs.gaussian.GaussianUnitary(matrix.T).apply(np.eye(16)[outcome @ [1, 2, 4, 8]])
         values = dense.majorana_values(snapshot, [2, 4, 6, 8])
         expected += np.array([
             value * math.comb(8, len(term)) / math.comb(4, len(term) // 2) / 20

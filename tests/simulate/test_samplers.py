@@ -66,7 +66,7 @@ def test_a_mixed_gaussian_state_of_130_modes(rng):
     state = fs.GaussianState(rotation @ normal_form @ rotation.T)
     plan = fs.plans.matchgate(n, shots=400, settings=1, seed=1)
     signs = 1 - 2.0 * fs.simulate(plan, state, seed=2).to_bits()[1]
-    moved = plan.settings.matrix(0) @ state.covariance @ plan.settings.matrix(0).T
+    moved = plan.settings.matrices([0])[0] @ state.covariance @ plan.settings.matrices([0])[0].T
     means = moved[0::2, 1::2].diagonal()
     z = (signs.mean(axis=0) - means) / np.sqrt((1 - means**2) / 400)
     assert abs(np.mean(z**2) - 1) < 4 * np.sqrt(2 / n)

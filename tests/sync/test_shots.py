@@ -34,7 +34,7 @@ def test_shots_give_the_exact_moments(group, n, projected, local, readings):
         plan = relaxation.plan(rounding, shots=100_000, local=local)
         assert plan.n_settings == counts[rounding]
         data = fs.simulate(plan, state, seed=1)
-        stderr = 1 / np.sqrt(plan.shots_per_setting.min())
+        stderr = 1 / np.sqrt(plan.shares.min())
         np.testing.assert_allclose(moments(data), moments(state), atol=4 * stderr)
         exact, sampled = (relaxation.round(source, rounding=rounding) for source in (state, data))
         assert sampled.objective == pytest.approx(exact.objective, rel=0.01)

@@ -7,8 +7,17 @@ from typing import BinaryIO
 from fermiscope._cli._console import note
 from fermiscope._support.errors import FermiscopeError
 
+PICTURES = (".png", ".svg", ".pdf")
 
-def require_writable(path: Path | None, *suffixes: str) -> None:
+
+def require_format(path: Path | None, *suffixes: str, source: Path | None = None) -> None:
+    """As `require_writable`, where the suffix chooses what is written."""
+    require_writable(path, *suffixes, source=source)
+    if path is not None and path.suffix.lower() not in suffixes:
+        raise FermiscopeError(f"{path}: choose a name that ends in one of {', '.join(suffixes)}.")
+
+
+def require_writable(path: Path | None, *suffixes: str, source: Path | None = None) -> None:
     """Call this before the long work. An existing file must end in one of `suffixes`."""
     if path is None:
         return
@@ -18,6 +27,8 @@ def require_writable(path: Path | None, *suffixes: str) -> None:
         place = path.resolve()
         if place.is_dir():
             raise FermiscopeError(f"{path}: is a folder. Name a file, such as result{suffixes[0]}.")
+        if source is not None and place.exists() and source.exists() and place.samefile(source):
+            raise FermiscopeError(f"{path}: is the input itself. Choose another name.")
         is_batch = place.parent.name == "shots" and (place.parents[1] / "manifest.json").exists()
         is_own = place.name in ("manifest.json", "plan.npz", "hamiltonian.npz")
         if is_batch or (is_own and (place.parent / "manifest.json").exists()):

@@ -1,7 +1,7 @@
 """How every command reads a Hamiltonian."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -12,6 +12,8 @@ from fermiscope._support.errors import FermiscopeError
 if TYPE_CHECKING:
     from fermiscope.operators import Sector
     from fermiscope.operators._operator import Operator
+
+WATER = Path(__file__).parents[1] / "data" / "water.xyz"
 
 
 @dataclass(frozen=True)
@@ -50,6 +52,13 @@ class ReadOptions:
             return None
         first, *second = _numbers("--electrons", self.electrons, "UP,DOWN", least=1)
         return Sector(up=first, down=second[0]) if second else Sector(particles=first)
+
+    def hamiltonian_or_water(self, path: Path | None) -> tuple["Operator", str]:
+        """With its title."""
+        if path is not None:
+            return self.hamiltonian(path), path.name
+        reading = replace(self, basis=self.basis or "sto-3g")
+        return reading.hamiltonian(WATER), f"water, {reading.basis}"
 
     def hamiltonian(self, path: Path, *, n_modes: int | None = None) -> "Operator":
         from fermiscope._formats._hamiltonians import read_hamiltonian

@@ -34,7 +34,7 @@ def circuits(
 
     experiment = Experiment(folder)
     plan = experiment.plan
-    shots = experiment.read().missing if missing else plan.allocation
+    shots = experiment.read().missing if missing else plan.shots_per_setting
     index = write_circuits(out, plan, shots, version=qasm, gates=gates)
     n_bare, total = sum(not entry["prepare"] for entry in index), int(shots.sum())
     if n_bare:

@@ -1,6 +1,5 @@
 """`fermiscope compare`."""
 
-from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
@@ -8,12 +7,8 @@ import typer
 
 from fermiscope._cli._console import show
 from fermiscope._cli._options import HAMILTONIAN_HELP, NOISE_HELP, AsJson
-from fermiscope._cli._outputs import require_writable, write_output
+from fermiscope._cli._outputs import PICTURES, require_format, require_writable, write_output
 from fermiscope._cli._reading import ReadOptions
-from fermiscope._cli.run import WATER
-from fermiscope._support.errors import FermiscopeError
-
-_PICTURES = (".png", ".svg", ".pdf")
 
 
 def compare(
@@ -57,13 +52,9 @@ def compare(
     from fermiscope._formats._state_files import read_state
     from fermiscope._workflows._comparison import compare as compare_methods
 
-    if plot is not None and plot.suffix.lower() not in _PICTURES:
-        raise FermiscopeError(f"{plot}: choose a name that ends in {', '.join(_PICTURES)}.")
-    require_writable(plot, *_PICTURES)
+    require_format(plot, *PICTURES)
     require_writable(report, ".html")
-    if hamiltonian is None or (hamiltonian == Path("water") and not hamiltonian.exists()):
-        hamiltonian, reading = WATER, replace(reading, basis=reading.basis or "sto-3g")
-    operator = reading.hamiltonian(hamiltonian)
+    operator, title = reading.hamiltonian_or_water(hamiltonian)
     found = compare_methods(
         operator,
         None if state is None else read_state(state, n_modes=operator.n_modes),
@@ -81,7 +72,7 @@ def compare(
             figure, kind = comparison_plot(found), plot.suffix[1:].lower()
             write_output(plot, lambda file: figure.savefig(file, format=kind, dpi=150))
         if report is not None:
-            write_output(report, comparison_report(found, title=hamiltonian.name))
+            write_output(report, comparison_report(found, title=title))
     record = found.to_dict() | {"modes": operator.n_modes, "noise": noise}
     lines = str(found).splitlines()
     if plot is None and report is None:

@@ -11,9 +11,6 @@ from fermiscope._cli._options import AsJson, ClusterOptions, Folder, SkipDamaged
 from fermiscope._cli._reading import ReadOptions
 from fermiscope._support.errors import FermiscopeError, naming
 
-_EXACT_UP_TO = 20
-"""Modes. Up to here the report shows the exact ground energy beside the estimate."""
-
 
 def estimate(
     *,
@@ -30,7 +27,7 @@ def estimate(
 ) -> None:
     """Turn an experiment's shots into an energy and RDMs."""
     from fermiscope._formats._folder import Experiment
-    from fermiscope._simulate._ground_state import ground_energy
+    from fermiscope._simulate._ground_state import EXACT_UP_TO, ground_energy
 
     estimating.check()
     experiment = Experiment(folder)
@@ -46,7 +43,7 @@ def estimate(
         operator = reading.hamiltonian(hamiltonian, n_modes=plan.n_modes)
         title = f"{title}, {hamiltonian.name}"
     data, exact = experiment.read(skip_damaged=skip_damaged), None
-    if estimating.report and operator is not None and plan.n_modes <= _EXACT_UP_TO:
+    if estimating.report and operator is not None and plan.n_modes <= EXACT_UP_TO:
         exact = ground_energy(operator, sector=plan.sector)
     with cluster.client() as client, naming(folder):
         answers, answer_rows = estimating.answer(

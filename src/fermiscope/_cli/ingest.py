@@ -57,7 +57,7 @@ def ingest(
         if message := contradiction(part):
             warn(f"{file}: {message} {undo}")
         settings, counts = part._batches[0].runs()
-        had, planned = before[settings], experiment.plan.allocation[settings]
+        had, planned = before[settings], experiment.plan.shots_per_setting[settings]
         if not distinct and (n_over := int(((had > 0) & (had + counts > planned)).sum())):
             warn(
                 f"{file}: adds to {counted(n_over, 'setting')} beyond the planned shots. That is "

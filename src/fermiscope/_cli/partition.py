@@ -1,6 +1,7 @@
 """`fermiscope partition`."""
 
 import json
+import math
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -64,9 +65,7 @@ def partition(
     from fermiscope._support.checks import positive_number
 
     positive_number("--error", error)
-    require_writable(out, ".json")
-    if out is not None and out.exists() and hamiltonian.exists() and out.samefile(hamiltonian):
-        raise FermiscopeError(f"{out}: is the Hamiltonian itself. Choose another name for --out.")
+    require_writable(out, ".json", source=hamiltonian)
     operator = reading.hamiltonian(hamiltonian)
     with naming(hamiltonian):
         whole = fs.partition(
@@ -125,14 +124,14 @@ def partition(
 
 
 def _costs(sets: "Partition", error: float, state: object) -> dict[str, Any]:
-    from fermiscope._partition._partition import shots_for
-
     variance = sets.variance(state)
+    if math.isinf(shots := variance / error / error):
+        raise FermiscopeError(f"No number of shots reaches an error of {error:g}. Raise it.")
     return {
         "sets": len(sets),
         "partitioned_norm": sets.partitioned_norm,
         "variance": variance,
-        "shots": shots_for(error, variance),
+        "shots": math.ceil(shots),
     }
 
 

@@ -1,7 +1,6 @@
 """`fermiscope run`."""
 
 import tempfile
-from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
@@ -18,8 +17,6 @@ from fermiscope._cli._options import (
 )
 from fermiscope._cli._reading import ReadOptions
 from fermiscope._support.errors import FermiscopeError, naming
-
-WATER = Path(__file__).parents[1] / "data" / "water.xyz"
 
 
 def run(
@@ -53,10 +50,7 @@ def run(
         require_unused(out)
     elif cluster.scheduler:
         raise FermiscopeError("With --scheduler, give --out a folder that the workers can read.")
-    if hamiltonian is None:
-        reading = replace(reading, basis=reading.basis or "sto-3g")
-    title = f"water, {reading.basis}" if hamiltonian is None else hamiltonian.name
-    operator = reading.hamiltonian(hamiltonian or WATER)
+    operator, title = reading.hamiltonian_or_water(hamiltonian)
     with naming(hamiltonian or title):
         require_state_memory(operator.n_modes)
     plan = planning.plan(operator, default_shots=10**7, noise=channel)

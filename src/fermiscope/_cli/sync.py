@@ -9,8 +9,8 @@ import typer
 from fermiscope._cli._answers import Rows, counted
 from fermiscope._cli._console import note, show
 from fermiscope._cli._options import AsJson
-from fermiscope._cli._outputs import require_writable, write_output
-from fermiscope._support.errors import FermiscopeError, naming
+from fermiscope._cli._outputs import PICTURES, require_format, write_output
+from fermiscope._support.errors import naming
 
 if TYPE_CHECKING:
     from fermiscope._support.checks import Array
@@ -19,7 +19,6 @@ if TYPE_CHECKING:
 _METHOD_HELP = (
     "certified, or for small graphs sdp, conv-sdp, quantum-gram, quantum-vertex or adiabatic."
 )
-_TABLES, _PICTURES = (".csv", ".json"), (".png", ".svg", ".pdf")
 
 
 def sync(
@@ -45,8 +44,8 @@ def sync(
     from fermiscope._formats._g2o import read_g2o
     from fermiscope.sync import solve
 
-    _require_output(out, _TABLES, path)
-    _require_output(plot, _PICTURES, path)
+    require_format(out, ".csv", ".json", source=path)
+    require_format(plot, *PICTURES, source=path)
     problem = read_g2o(path, weights=weights)
     with naming(path):
         solution = solve(problem, method=method, seed=seed)
@@ -82,16 +81,6 @@ def sync(
 
         figure = residual_plot(degrees, {e: edges[e] for e in largest}, title=path.name)
         write_output(plot, lambda file: figure.savefig(file, format=plot.suffix[1:], dpi=150))
-
-
-def _require_output(output: Path | None, suffixes: tuple[str, ...], source: Path) -> None:
-    if output is None:
-        return
-    require_writable(output, *suffixes)
-    if output.suffix.lower() not in suffixes:
-        raise FermiscopeError(f"{output}: The name must end in one of {', '.join(suffixes)}.")
-    if output.exists() and source.exists() and output.samefile(source):
-        raise FermiscopeError(f"{output}: This is the graph itself. Choose another name.")
 
 
 def _misfit_degrees(solution: "Solution") -> "Array":

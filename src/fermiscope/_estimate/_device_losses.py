@@ -10,7 +10,7 @@ import numpy as np
 
 from fermiscope._support.checks import Array
 from fermiscope._support.kernels import kernel
-from fermiscope.circuits import CircuitBatch
+from fermiscope.circuits._batch import CircuitBatch
 from fermiscope.circuits._gates import CZ, U
 from fermiscope.noise._device import SCHEDULES, Device
 

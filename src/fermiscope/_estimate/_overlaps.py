@@ -10,7 +10,8 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -25,7 +26,6 @@ from fermiscope._simulate._covariance import with_ancillas
 from fermiscope._support.bits import unpack_words
 from fermiscope._support.checks import Array, finite_array
 from fermiscope._support.errors import FermiscopeError
-from fermiscope._support.progress import progress
 from fermiscope.gaussian._matrices import NEGLIGIBLE, antisymmetric_normal_form, creators
 from fermiscope.gaussian._pfaffian import minor_pfaffians
 from fermiscope.gaussian._state import GaussianState
@@ -33,6 +33,7 @@ from fermiscope.plans._matchgate import share_seen
 from fermiscope.plans._permutations import Permutations
 from fermiscope.plans._plan import Plan
 from fermiscope.plans._rotations import Rotations
+from fermiscope.plans._shots import Batch
 
 _MOST_QUBITS = 64
 """Past this, the coefficients are lost in rounding."""
@@ -119,35 +120,33 @@ def _require_suited(estimator: Estimator, question: str) -> Plan:
 
 def _means(estimator: Estimator, products: Sequence[Sequence[_Factor]]) -> Linearized:
     """The mean of each product of factors, over the snapshots."""
-    plan, (data, _) = estimator.plan, estimator.data._split()
-    n_groups, step = n_groups_for(len(products), plan), 1 + _ENTRIES_AT_ONCE // plan.n_qubits**2
-    sums, shots = np.zeros((len(products), n_groups), complex), np.zeros(n_groups)
-    with progress("Estimating", data.shots) as advance:
-        for batch in data._loaded():
-            if not len(batch.bits):
-                continue
-            outcomes = distinct(dealt(batch, n_groups, random_settings=True))
-            for start in range(0, len(outcomes.counts), step):
-                groups, settings, bits, counts = (x[start : start + step] for x in outcomes)
-                matrices, z = _matrices(plan, settings), 1.0 - 2 * unpack_words(bits, plan.n_qubits)
-                for total, factors in zip(sums, products, strict=True):
-                    values = math.prod(_on_snapshots(plan, f, matrices, z) for f in factors)
-                    np.add.at(total, groups, counts * values)
-                np.add.at(shots, groups, counts)
-                advance(counts.sum())
-    require_scatter(shots)
-    table = np.zeros((n_groups, 1 + 2 * len(products), 2))  # Term 0 stands for the identity.
-    table[:, 1:, 0], table[..., 1] = np.vstack([sums.real, sums.imag]).T, shots[:, None]
+    work = partial(_table_of, estimator.plan, products)
+    table = estimator.data._split()[0]._summed(work)
+    require_scatter(table[:, 0, 1])
     means = moments(table, is_binary=False).means
     return means[1 : 1 + len(products)] + means[1 + len(products) :] * 1j
 
 
-def _matrices(plan: Plan, rows: Array) -> Array:
-    settings = plan.settings
-    if isinstance(settings, Permutations):
-        return np.eye(2 * plan.n_qubits)[settings.order[rows]] * settings.signs[rows, :, None]
-    assert isinstance(settings, Rotations)
-    return settings.matrices(rows)
+def _table_of(
+    plan: Plan, products: Sequence[Sequence[_Factor]], batches: Iterable[Batch], _: int
+) -> Array:
+    """As in a Tally. After the identity come the real parts, and then the imaginary parts."""
+    assert isinstance(plan.settings, Permutations | Rotations)
+    n_groups, step = n_groups_for(len(products), plan), 1 + _ENTRIES_AT_ONCE // plan.n_qubits**2
+    sums, shots = np.zeros((len(products), n_groups), complex), np.zeros(n_groups)
+    for batch in (batch for batch in batches if len(batch.bits)):
+        outcomes = distinct(dealt(batch, n_groups, random_settings=True))
+        for start in range(0, len(outcomes.counts), step):
+            groups, settings, bits, counts = (x[start : start + step] for x in outcomes)
+            matrices = plan.settings.matrices(settings)
+            z = 1.0 - 2 * unpack_words(bits, plan.n_qubits)
+            for total, factors in zip(sums, products, strict=True):
+                values = math.prod(_on_snapshots(plan, f, matrices, z) for f in factors)
+                np.add.at(total, groups, counts * values)
+            np.add.at(shots, groups, counts)
+    table = np.zeros((n_groups, 1 + 2 * len(products), 2))
+    table[:, 1:, 0], table[..., 1] = np.vstack([sums.real, sums.imag]).T, shots[:, None]
+    return table
 
 
 def _on_snapshots(plan: Plan, factor: _Factor, matrices: Array, z: Array) -> Array:

@@ -17,7 +17,7 @@ from fermiscope._support.checks import Array
 from fermiscope.operators._encodings import encode
 from fermiscope.operators._operator import Operator
 from fermiscope.operators._sums import MajoranaSum
-from fermiscope.plans._pauli_bases import PauliBases, fermionic, letters_of
+from fermiscope.plans._pauli_bases import PauliBases, bases_of, fermionic
 from fermiscope.plans._plan import Plan
 from fermiscope.plans._swap_pauli import eigenvalue, majorana_words, mode_counts
 
@@ -136,7 +136,7 @@ class PauliTallier(Tallier):
         n = self.plan.n_qubits
         for part in np.array_split(masks, 1 + len(masks) * n // _LETTERS_AT_ONCE):
             x, z, signs = encode(unpack_words(part, 2 * n), self.encoding)
-            yield letters_of(x, z), signs
+            yield bases_of(x, z), signs
 
     def _factors(self, terms: Terms) -> tuple[Array, Array, Array]:
         """(4 × qubit + letter for every factor, where each term's factors end, its sign)."""

@@ -15,7 +15,7 @@ from fermiscope._support.limits import require_memory
 from fermiscope.operators._algebra import POWERS_OF_I
 from fermiscope.operators._operator import as_hamiltonian
 from fermiscope.operators._sums import PauliSum
-from fermiscope.plans._pauli_bases import PauliBases, fermionic, letters_of
+from fermiscope.plans._pauli_bases import PauliBases, bases_of, fermionic
 from fermiscope.plans._plan import Plan
 
 NEGLIGIBLE_AMPLITUDE = 1e-9
@@ -65,7 +65,7 @@ def pauli_variance(
 def _pairs(plan: Plan, pauli: PauliSum) -> tuple[Array, Array, Array]:
     """(P, Q, λ_PQ / λ_P λ_Q) for P ≤ Q that a setting can show together. P < Q counts twice."""
     n, (x, z) = plan.n_modes, pauli.masks.T
-    letters = letters_of(unpack_words(pauli.x, n), unpack_words(pauli.z, n))
+    letters = bases_of(unpack_words(pauli.x, n), unpack_words(pauli.z, n))
     holds = (letters[..., None] == np.arange(3)).reshape(len(pauli), -1).astype(float)
     if plan.random:
         chances = basis_probabilities(plan)[:n].ravel()
@@ -79,12 +79,12 @@ def _pairs(plan: Plan, pauli: PauliSum) -> tuple[Array, Array, Array]:
         bases = plan.settings.bases[:, :n]  # type: ignore[attr-defined]
         offered = (bases[..., None] == np.arange(3)).reshape(len(bases), -1)
         shows = (holds @ offered.T == holds.sum(axis=1, keepdims=True)).astype(float)
-        shares = plan.shots_per_setting / plan.shots_per_setting.sum()
+        shares = plan.shares / plan.shares.sum()
         is_unseen = ~shows.any(axis=1)
         scaled = shows * np.sqrt(shares) / (shows @ shares).clip(min=1e-300)[:, None]
     if is_unseen.any():
         raise FermiscopeError(
-            f"This {plan.method} plan never shows the term {pauli.label(int(is_unseen.argmax()))}."
+            f"This {plan.method} plan never shows the term {pauli._label(int(is_unseen.argmax()))}."
         )
     parts, n_pairs, step = [], 0, max(1, _PAIRS_AT_ONCE // len(pauli))
     for start in range(0, len(pauli), step):

@@ -50,7 +50,7 @@ def physical_rdm(rdm2: ArrayLike | Estimate, *, sector: Sector, conditions: str 
     p, q = ascending_tuples(n, 2).T
     matrix = tensor[p, q][:, p, q]
     matrix, spins = (matrix + matrix.conj().T) / 2, np.arange(n) * sector.has_spin // (n // 2)
-    up, down = [count for _, count in sector.blocks(n)] + [0] * (not sector.has_spin)
+    up, down = [count for _, count in sector._conserved(n)] + [0] * (not sector.has_spin)
     traces = math.comb(up, 2), up * down, math.comb(down, 2)
     blocks = [(np.flatnonzero(spins[p] + spins[q] == s), t) for s, t in enumerate(traces) if t]
     if conditions == "DQG" and blocks:

@@ -51,7 +51,7 @@ def distilled(estimator: Estimator, operator: object, qubits: Iterable[int] | No
     bits = np.stack([unpack_words(pauli.x, n), unpack_words(pauli.z, n)])
     if (outside := np.delete(bits, subsystem.qubits, axis=2).any(axis=(0, 2))).any():
         raise FermiscopeError(
-            f"The term {pauli.label(int(outside.argmax()))} acts outside the qubits "
+            f"The term {pauli._label(int(outside.argmax()))} acts outside the qubits "
             f"{subsystem.qubits}. Add its qubits to them."
         )
     norm, total = subsystem.with_square(0, 0), 0

@@ -31,7 +31,7 @@ class Symmetry:
 
 def symmetries(plan: Plan) -> list[Symmetry]:
     """One for each conserved number, and one for each ancilla, which is empty."""
-    conserved = plan.sector.blocks(plan.n_modes) if plan.sector else []
+    conserved = plan.sector._conserved(plan.n_modes) if plan.sector else []
     conserved += [(range(a, a + 1), 0) for a in range(plan.n_modes, plan.n_qubits)]
     return [
         Symmetry(np.array(qubits), len(qubits) - 2 * count, b)

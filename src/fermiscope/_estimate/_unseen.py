@@ -67,7 +67,7 @@ def largest_means(plan: Plan, terms: Terms, means: Linearized, chosen: Array) ->
 def _allowed_by_sector(plan: Plan, terms: Terms, chosen: Array) -> Array:
     """Those that keep the parity of each conserved number. The others are exactly zero."""
     modes = terms.indices[chosen] // 2
-    for conserved, _ in plan.sector.blocks(plan.n_modes) if plan.sector else []:
+    for conserved, _ in plan.sector._conserved(plan.n_modes) if plan.sector else []:
         is_even = ((modes >= conserved.start) & (modes < conserved.stop)).sum(axis=1) % 2 == 0
         chosen, modes = chosen[is_even], modes[is_even]
     return chosen

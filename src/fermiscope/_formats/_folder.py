@@ -38,6 +38,9 @@ class Experiment:
     Several processes may add shots at once, and any may be killed at any moment.
     """
 
+    path: Path
+    plan: Plan
+
     def __init__(self, path: str | PathLike[str]) -> None:
         self.path = Path(path)
         manifest = _read_manifest(self.path / "manifest.json")

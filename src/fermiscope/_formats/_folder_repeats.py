@@ -42,7 +42,7 @@ def repeated_settings(
         starts = np.cumsum(batch.counts) - batch.counts
         marks[edges[number] : edges[number + 1]] = np.add.reduceat(_shot_marks(batch), starts)
     agrees = could_agree & (owners[_first_equal(marks)] < owners)
-    is_surplus = np.bincount(settings, counts, plan.n_settings) > plan.allocation
+    is_surplus = np.bincount(settings, counts, plan.n_settings) > plan.shots_per_setting
     found = {}
     for number in np.unique(owners[agrees]):
         source, span = batches[number].source, slice(edges[number], edges[number + 1])

@@ -60,7 +60,7 @@ def parse_xyz(
                 "Choose a smaller basis."
             )
         sector = Sector(up=up, down=down)
-        sector.blocks(2 * molecule.nao)
+        sector._conserved(2 * molecule.nao)
         require_orbital_memory(split_orbitals(active_space, sector, molecule.nao)[1])
         mean_field = hartree_fock(molecule)
         # The sign of an orbital is arbitrary. Fix it, so that a file always gives one Hamiltonian.

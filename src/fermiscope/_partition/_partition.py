@@ -25,7 +25,6 @@ from fermiscope._partition._reduction import Reduction
 from fermiscope._support.checks import (
     Array,
     one_of,
-    positive_number,
     read_only,
     set_fields,
     whole_number,
@@ -87,12 +86,6 @@ def partition(
         conflicts = Conflicts.among(terms, ANTICOMMUTING, encoding)
         labels = colour(conflicts, terms.coefficients.real, *search)
     return Partition(terms, labels, whole.constant.real, encoding, reduction)
-
-
-def shots_for(error: float, variance: float) -> int:
-    if math.isinf(shots := variance / error / error):
-        raise FermiscopeError(f"No number of shots reaches an error of {error:g}. Raise it.")
-    return math.ceil(shots)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -173,10 +166,6 @@ class Partition:
             second_moments /= [reduction.success_probability for reduction in self.reductions]
         means = np.zeros(len(self)) if state is None else self._means(state)
         return float((self.weights @ np.sqrt((second_moments - means**2).clip(min=0))) ** 2)
-
-    def shots(self, error: float, state: object = None) -> int:
-        """The shots for a standard error, by `variance`."""
-        return shots_for(positive_number("error", error), self.variance(state))
 
     def within(self, *, max_gates: int | None = None, max_depth: int | None = None) -> Partition:
         """With sets split until no circuit has more CZ gates, or more layers of them, than this."""

@@ -29,7 +29,7 @@ _LEAST_DOUBT = 0.03
 
 
 @dataclass(frozen=True)
-class Proxy:
+class PauliProxy:
     """The state Σ_k amplitudes[k] |basis[k]⟩. A share `doubt` of the shots ignores it."""
 
     terms: PauliSum
@@ -38,7 +38,7 @@ class Proxy:
     doubt: float
 
     @classmethod
-    def of(cls, operator: Operator, kind: str, encoding: str) -> Proxy:
+    def of(cls, operator: Operator, kind: str, encoding: str) -> PauliProxy:
         terms = without_constant(on_qubits(operator, encoding))
         is_wanted = one_of("proxy", kind, PROXIES) != "none"
         if not is_wanted or terms.n_modes > _MOST_QUBITS or not terms.x.any():
@@ -125,12 +125,10 @@ def _lowest_determinant(terms: PauliSum) -> Array:
     bits = np.append(np.uint64(1) << np.arange(n, dtype=np.uint64), np.uint64(0))
     # Under the parity encoding, one more particle flips every bit from its own on.
     moves = np.union1d(bits[:, None] ^ bits, np.cumsum(bits[::-1]))
-    blocks = terms.sector.blocks(n) if terms.sector else []
+    blocks = terms.sector._conserved(n) if terms.sector else []
     state = np.uint64(sum((2**count - 1) << modes.start for modes, count in blocks))
     for _ in range(2 * n):
-        near = state ^ moves
-        for modes, count in blocks:
-            near = near[np.bitwise_count(near & bits[modes.start : modes.stop].sum()) == count]
+        near = terms.sector._states_among(state ^ moves, n) if terms.sector else state ^ moves
         energies = _diagonal(terms, near)
         if energies.min() >= energies[0] - 1e-12 * abs(energies[0]):
             break

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -19,10 +20,12 @@ Z95 = 1.96
 Curve = Sequence[tuple[int, Estimate]]
 
 
-def panels(count: int = 1, *, height: float = 3.4) -> tuple[Figure, list[Axes]]:
+def panels(
+    columns: int = 1, *, rows: int = 1, height: float = 3.4, **options: Any
+) -> tuple[Figure, Any]:
     figure = Figure(figsize=(9.2, height), layout="constrained")
-    axes = list(figure.subplots(1, count, squeeze=False)[0])
-    for panel in axes:
+    axes = np.atleast_1d(figure.subplots(rows, columns, **options))
+    for panel in axes.flat:
         panel.spines[["top", "right"]].set_visible(False)
     return figure, axes
 

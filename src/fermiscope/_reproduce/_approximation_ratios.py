@@ -40,7 +40,7 @@ def findings(rows: Rows) -> Row:
 
 
 def draw(rows: Rows) -> Figure:
-    figure, panel = panels(1, 1)
+    figure, (panel,) = panels(1, 1)
     for style, (group, printed) in enumerate(PRINTED.items()):
         some = where(rows, group=group)
         sizes = column(some, "dimension")

@@ -23,7 +23,7 @@ def xxz_observables(sites: int) -> list[fs.PauliSum]:
     pairs = itertools.combinations(range(sites), 2)
     staggered = {f"{a}{i} {a}{j}": (-1) ** (i + j) / 2 for i, j in pairs for a in "XYZ"}
     order = fs.PauliSum.from_terms(staggered | {"": 0.75 * sites}, n_modes=sites)
-    energy = fs.xxz(sites, anisotropy=ANISOTROPY)
+    energy = fs.operators.xxz(sites, anisotropy=ANISOTROPY)
     products = [spin_product(0, j, sites) for j in range(1, sites)]
     return [energy * (1 / sites), order * (1 / sites**2), *products]
 

@@ -30,7 +30,7 @@ def points(modes: list[int]) -> list[Point]:
 
 
 def ours(design: str, modes: int) -> Row:
-    unitary = fs.GaussianUnitary.random(modes, seed=modes)
+    unitary = fs.gaussian.GaussianUnitary.random(modes, seed=modes)
     circuit = fs.compile_gaussian(unitary, design=design, gates="sqrt-iswap")
     return {
         "depth": circuit.depth,
@@ -43,7 +43,7 @@ def theirs(design: str, modes: int) -> Row:
     import cirq
     import openfermion
 
-    u, v = fs.GaussianUnitary.random(modes, seed=modes).to_bogoliubov()
+    u, v = fs.gaussian.GaussianUnitary.random(modes, seed=modes).to_bogoliubov()
     gates = openfermion.bogoliubov_transform(cirq.LineQubit.range(modes), np.hstack([u.T, v.T]))
     native = cirq.optimize_for_target_gateset(
         cirq.Circuit(gates), gateset=cirq.SqrtIswapTargetGateset()

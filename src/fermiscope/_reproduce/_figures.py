@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter, NullLocator
 from numpy.typing import ArrayLike
 
+from fermiscope._report import _plots
 from fermiscope._report._plots import BLUE, INK, ORANGE
 from fermiscope._reproduce._rows import Rows, grouped
 
@@ -19,11 +20,7 @@ _MARKERS = "osD^xvP"
 
 
 def panels(rows: int, columns: int, **options: Any) -> tuple[Figure, Any]:
-    figure = Figure(figsize=(9.2, 0.7 + 2.6 * rows), layout="constrained")
-    axes = figure.subplots(rows, columns, **options)
-    for panel in figure.axes:
-        panel.spines[["top", "right"]].set_visible(False)
-    return figure, axes
+    return _plots.panels(columns, rows=rows, height=0.7 + 2.6 * rows, **options)
 
 
 def curve(

@@ -21,7 +21,7 @@ def points(sites: list[int], shots: int) -> list[Point]:
 
 def measure(sites: int, rate: float, shots: int) -> Row:
     ham = fs.hubbard(sites, interaction=4)
-    hopping = fs.QuadraticHamiltonian(ham.to_spin_orbitals().one_body, sector=ham.sector)
+    hopping = fs.gaussian.QuadraticHamiltonian(ham.to_spin_orbitals().one_body, sector=ham.sector)
     state, seed = hopping.ground_state(), seed_for(sites, rate)
 
     plan = fs.plans.matchgate(

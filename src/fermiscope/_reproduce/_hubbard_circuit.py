@@ -36,7 +36,9 @@ def preparation(steps: int) -> fs.Circuit:
     well = -4 * np.exp(-0.5 * ((np.arange(4) - 1.5) / (7 / 3)) ** 2)
     starts = []
     for modes, one_body in ((UP, hopping + np.diag(well)), (DOWN, hopping)):
-        lowest = fs.QuadraticHamiltonian(one_body, sector=fs.Sector(particles=1)).ground_state()
+        lowest = fs.gaussian.QuadraticHamiltonian(
+            one_body, sector=fs.Sector(particles=1)
+        ).ground_state()
         starts.append(fs.compile_gaussian(lowest).on(modes, n_qubits=8))
 
     def hops(*sites: int) -> list[tuple[str, float]]:

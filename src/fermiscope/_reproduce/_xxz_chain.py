@@ -27,7 +27,7 @@ def points(sites: list[int], shots: int, bond_dimension: int) -> list[Point]:
 
 @cache
 def ground_state(sites: int, bond_dimension: int) -> fs.MatrixProductState:
-    return fs.dmrg(fs.xxz(sites, anisotropy=ANISOTROPY), bond_dimension=bond_dimension)
+    return fs.dmrg(fs.operators.xxz(sites, anisotropy=ANISOTROPY), bond_dimension=bond_dimension)
 
 
 def measure(sites: int, rate: float, shots: int, bond_dimension: int) -> Row:

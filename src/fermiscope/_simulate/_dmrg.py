@@ -66,7 +66,7 @@ def dmrg(
 def _excess(sector: Sector | None, n_modes: int) -> PauliSum:
     """Σ (N − η)² over the conserved numbers."""
     total = PauliSum.from_terms({}, n_modes=n_modes)
-    for modes, count in sector.blocks(n_modes) if sector else []:
+    for modes, count in sector._conserved(n_modes) if sector else []:
         spin = PauliSum.from_terms({f"Z{mode}": -0.5 for mode in modes}, n_modes=n_modes)
         excess = spin + (len(modes) / 2 - count)
         total += excess * excess

@@ -18,6 +18,8 @@ from fermiscope.operators._molecular import MolecularHamiltonian
 from fermiscope.operators._operator import Operator, as_hamiltonian
 from fermiscope.operators._sector import Sector
 
+EXACT_UP_TO = 20
+"""Modes. Up to here, reports and predictions find the ground state without being asked."""
 _DENSE_UP_TO = 64
 _LANCZOS_UP_TO = 30_000
 _VECTORS = 40
@@ -67,9 +69,7 @@ def _solve(operator: Operator, sector: Sector | None) -> Solution:
     if isinstance(operator, MolecularHamiltonian) and sector and _suits_fci(operator, sector):
         return _by_fci(operator, sector)
     require_state_memory(n, copies=2)
-    basis = np.arange(2**n)
-    for modes, count in sector.blocks(n) if sector else []:
-        basis = basis[np.bitwise_count(basis & sum(1 << mode for mode in modes)) == count]
+    basis = sector._states_among(np.arange(2**n), n) if sector else np.arange(2**n)
     if (matrix := stored_matrix(operator.to_pauli(), basis)) is not None:
         return Solution(*_lowest(matrix.dot, len(basis), matrix.dtype.type), lambda: basis)
     apply = ProjectedOperator(operator.to_pauli(), basis)

@@ -68,7 +68,7 @@ def vector_sampler(state: StateVector, plan: Plan) -> Sampler:
     assert isinstance(settings, PauliBases)
     require_state_memory(plan.n_modes, copies=3 + 2 * n_threads())
     vector = encoded_amplitudes(state, settings)
-    shots = plan.shots_per_setting
+    shots = plan.shares
     if settings.mode_order is not None or shots.mean() >= _SHOTS_A_SETTING:
         return pauli_sampler(state, plan)
 

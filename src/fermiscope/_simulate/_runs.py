@@ -46,15 +46,15 @@ Sampler = Callable[[Runs, np.uint64], Array]
 """From runs and a key to packed rows of bits. One is made for a state and a plan."""
 
 
-def chunks(shots_per_setting: Array) -> Iterator[Runs]:
+def chunks(shares: Array) -> Iterator[Runs]:
     """Cuts that depend on the plan alone. Folders resume by them, so they must never change."""
-    ends = np.cumsum(shots_per_setting)
+    ends = np.cumsum(shares)
     start = 0
     while start < ends[-1]:
         low = int(np.searchsorted(ends, start, side="right"))
         stop = min(start + _SHOTS_A_CHUNK, int(ends[min(low + _SETTINGS_A_CHUNK, len(ends)) - 1]))
         settings = np.arange(low, np.searchsorted(ends, stop) + 1)
-        begins = ends[settings] - shots_per_setting[settings]
+        begins = ends[settings] - shares[settings]
         first, last = np.maximum(begins, start), np.minimum(ends[settings], stop)
         yield Runs(settings, first - begins, last - first, first - start)
         start = stop

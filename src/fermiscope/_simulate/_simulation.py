@@ -88,12 +88,12 @@ class Simulation:
             raise FermiscopeError(f"Expected a Plan first, but received {type(plan).__name__}.")
         channel = as_noise(noise)
         if channel is not None:
-            channel.misreads(plan.n_qubits)
+            channel._misread_chances(plan.n_qubits)
         return cls(plan, as_state(state, n_modes=plan.n_modes), channel, resolve_seed(seed))
 
     def chunks(self) -> Iterator[Chunk]:
         parts = [self.plan] + ([self.plan.calibration] if self.plan.calibration else [])
-        cuts = ((part, runs) for part in parts for runs in chunks(part.shots_per_setting))
+        cuts = ((part, runs) for part in parts for runs in chunks(part.shares))
         for number, (part, runs) in enumerate(cuts):
             yield Chunk(f"{SIMULATED} seed {self.seed} chunk {number}", runs, part is not self.plan)
 
@@ -115,7 +115,7 @@ class Simulation:
         sampler = self._calibration_sampler if chunk.is_calibration else self._sampler
         bits = sampler(runs, stream_key(self.seed, f"{part}outcomes"))
         if self.noise is not None:
-            misreads = self.noise.misreads(self.plan.n_qubits)
+            misreads = self.noise._misread_chances(self.plan.n_qubits)
             key = stream_key(self.seed, f"{part}noise")
             runs.in_threads(lambda some: _misread(misreads, *some, key, bits))
         settings = runs.settings + chunk.is_calibration * len(self.plan.settings)

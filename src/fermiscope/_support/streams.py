@@ -21,6 +21,10 @@ def stream_key(seed: int, purpose: str) -> np.uint64:
     return sequence.generate_state(1, np.uint64)[0]
 
 
+def generator(seed: int, purpose: str) -> np.random.Generator:
+    return np.random.default_rng(stream_key(seed, purpose))
+
+
 @kernel
 def random_word(key: np.uint64, position: int) -> np.uint64:
     """Word `position` of the SplitMix64 stream `key`. A word can be the key of another stream."""

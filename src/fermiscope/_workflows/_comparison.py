@@ -197,9 +197,7 @@ def _without_wrong_sector(operator: Operator, state: State) -> Operator:
     """What rests on the sector would have a low variance about a wrong value."""
     if operator.sector is None or not isinstance(state, StateVector):
         return operator
-    basis = np.flatnonzero(state.amplitudes)
-    for modes, count in operator.sector.blocks(operator.n_modes):
-        basis = basis[np.bitwise_count(basis & (1 << modes.stop) - (1 << modes.start)) == count]
+    basis = operator.sector._states_among(np.flatnonzero(state.amplitudes), operator.n_modes)
     if (weight := np.linalg.norm(state.amplitudes[basis]) ** 2) > 0.999:
         return operator
     warn(

@@ -73,7 +73,7 @@ def matching_variance(plan: Plan, hamiltonian: Operator, state: StateVector) -> 
         alone = matchings[degrees] * matchings[size - degrees] / matchings[size]
         if not alone.all():
             raise FermiscopeError(
-                f"A {plan.method} plan never shows the term {pauli.label(int(alone.argmin()))}."
+                f"A {plan.method} plan never shows the term {pauli._label(int(alone.argmin()))}."
             )
         left, right = degrees[first] - common, degrees[second] - common
         parts = matchings[[common, left, right, size - common - left - right]]

@@ -87,8 +87,8 @@ def plan_for_error(
         return _MARGIN * sampled(plan, hamiltonian, state, noise).value / plan.shots
 
     # error² = variance / shots + floor, where the floor is from drawing the settings.
-    pilot_shots, total, floor = int(pilot.shots_per_setting.sum()), squared_error(pilot), 0.0
-    is_uneven = noise is not None and len(set(noise.misreads(pilot.n_qubits).flat)) > 1
+    pilot_shots, total, floor = int(pilot.shares.sum()), squared_error(pilot), 0.0
+    is_uneven = noise is not None and len(set(noise._misread_chances(pilot.n_qubits).flat)) > 1
     if pilot.random and (is_uneven or has_rare_words or has_rotations):
         larger = squared_error(_resized(pilot, 4 * pilot_shots))
         floor = min(max(0.0, (4 * larger - total) / 3), larger)
@@ -108,13 +108,13 @@ def plan_for_error(
 
 
 def _resized(plan: Plan, shots: int) -> Plan:
-    shares = weighted_shares(shots, plan.shots_per_setting, least=1 if plan.random else 2)
-    return replace(plan, shots_per_setting=shares)
+    shares = weighted_shares(shots, plan.shares, least=1 if plan.random else 2)
+    return replace(plan, shares=shares)
 
 
 def _with_score(pilot: Plan, total: int, *, calibrate: bool) -> Plan:
     """The same settings and shares at another size. A design is not worked out twice."""
-    counts, n = pilot.shots_per_setting, pilot.n_qubits
+    counts, n = pilot.shares, pilot.n_qubits
     on_state = counts.sum() / pilot.shots
     least = LEAST_SHOTS if kept_counts(pilot) else 2
     # Shots that only lift a setting to the floor come on top of those that the error needs.
@@ -123,7 +123,7 @@ def _with_score(pilot: Plan, total: int, *, calibrate: bool) -> Plan:
     if calibration is not None and calibrate:
         extra = max(math.ceil(total * (1 - on_state)), 2 * LEAST_SHOTS)
         calibration = readout_calibration(pilot.n_modes, n, extra)
-    return replace(pilot, shots_per_setting=shares, calibration=calibration)
+    return replace(pilot, shares=shares, calibration=calibration)
 
 
 def _within_limit(variance: float, error: float, floor: float = 0.0) -> int:

@@ -10,7 +10,7 @@ from typing import Any
 from fermiscope._estimate._choice import estimate
 from fermiscope._estimate._pauli_variance import pauli_variance
 from fermiscope._estimate._score_tally import UNSEEN, spreads
-from fermiscope._simulate._ground_state import ground_state
+from fermiscope._simulate._ground_state import EXACT_UP_TO, ground_state
 from fermiscope._simulate._simulation import simulate
 from fermiscope._simulate._state_vector import StateVector
 from fermiscope._simulate._states import State
@@ -24,9 +24,6 @@ from fermiscope.plans._pauli_bases import PauliBases
 from fermiscope.plans._plan import Plan
 from fermiscope.plans._proxy import mean_field_rdm
 from fermiscope.plans._readout import kept_counts
-
-EXACT_UP_TO = 20
-"""Modes. Above, the ground state gives way to a proxy."""
 
 
 @dataclass(frozen=True)
@@ -44,7 +41,7 @@ def shots_for(plan: Plan, variance: float, error: float) -> float:
     """error² = variance / shots + allowance / shots², which a Score keeps for rare outcomes."""
     allowance = 0.0
     if plan.score is not None:
-        mixed = (spreads(plan, kept_counts(plan)) / plan.shots_per_setting).sum() * plan.shots
+        mixed = (spreads(plan, kept_counts(plan)) / plan.shares).sum() * plan.shots
         allowance = (UNSEEN + 1) * mixed
     return (variance + math.sqrt(variance**2 + 4 * allowance * error**2)) / (2 * error**2)
 
@@ -68,7 +65,7 @@ def variances(
         state = StateVector(state.to_vector())
     if noise is None and isinstance(state, StateVector):
         if plan.score is not None:
-            counts = plan.shots_per_setting
+            counts = plan.shares
             total = (setting_variances(plan, state) / counts).sum() * counts.sum()
             return [Variance(float(total), "exact", "weighted")]
         if isinstance(plan.settings, PauliBases) and plan.settings.mode_order is None:

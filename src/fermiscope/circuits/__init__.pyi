@@ -1,4 +1,3 @@
-from ._batch import CircuitBatch as CircuitBatch
 from ._circuit import Circuit as Circuit
 from ._compile import compile_gaussian as compile_gaussian
 from ._compile import compile_gaussians as compile_gaussians

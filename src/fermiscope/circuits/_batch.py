@@ -18,9 +18,10 @@ _FIELDS = ("n_qubits", "kinds", "qubits", "angles", "starts")
 
 @dataclass(frozen=True, eq=False, repr=False)
 class CircuitBatch(GateArrays):
-    """Circuits on one register. `batch[i]` is the `Circuit` of gates starts[i] to starts[i + 1]."""
+    """Circuits on one register. It has a length, and `batch[i]` is a `Circuit`."""
 
     starts: Array
+    """Circuit i has the gates from starts[i] to starts[i + 1]."""
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -39,21 +40,19 @@ class CircuitBatch(GateArrays):
         set_fields(self, starts=read_only(starts.astype(np.int64)))
 
     @classmethod
-    def from_circuits(cls, circuits: Iterable[Circuit]) -> CircuitBatch:
+    def _from_circuits(cls, circuits: Iterable[Circuit]) -> CircuitBatch:
         parts = list(circuits)
         if not parts or not all(isinstance(part, Circuit) for part in parts):
             raise FermiscopeError("A batch is made from one Circuit or more, and nothing else.")
         return cls._from_counts(*joined(parts), np.array([len(part) for part in parts]))
 
     @classmethod
-    def from_arrays(cls, arrays: Mapping[str, Array]) -> CircuitBatch:
-        """The inverse of `to_arrays`. Other keys are ignored."""
+    def _from_arrays(cls, arrays: Mapping[str, Array]) -> CircuitBatch:
         if missing := [name for name in _FIELDS if name not in arrays]:
             raise FermiscopeError(f"These arrays hold no circuits: {', '.join(missing)} missing.")
         return cls(np.asarray(arrays["n_qubits"]).tolist(), *(arrays[key] for key in _FIELDS[1:]))
 
-    def to_arrays(self) -> dict[str, Array]:
-        """Plain arrays, for `np.savez(path, **batch.to_arrays())`."""
+    def _to_arrays(self) -> dict[str, Array]:
         return {name: np.asarray(getattr(self, name)) for name in _FIELDS}
 
     @classmethod

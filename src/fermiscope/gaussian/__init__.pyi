@@ -1,4 +1,3 @@
-from ._mean_field import MeanField as MeanField
 from ._mean_field import hartree_fock as hartree_fock
 from ._mean_field import hartree_fock_bogoliubov as hartree_fock_bogoliubov
 from ._pfaffian import pfaffian as pfaffian

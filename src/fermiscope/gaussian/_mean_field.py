@@ -57,9 +57,9 @@ def hartree_fock(
                 "Restricted orbitals need as many electrons up as down, but the sector is "
                 f"{sector}. Give Sector(up=k, down=k), or leave restricted out."
             )
-        fillings, energy = [sector.blocks(n)[:1]], with_equal_spins(energy)
+        fillings, energy = [sector._conserved(n)[:1]], with_equal_spins(energy)
     else:
-        fillings = [sector.blocks(n)] if sector else [[(range(n), k)] for k in range(n + 1)]
+        fillings = [sector._conserved(n)] if sector else [[(range(n), k)] for k in range(n + 1)]
     runs = [run for blocks in fillings for run in _determinants(energy, blocks, starts, rng)]
     return _lowest(runs, terms, copies=2 if restricted else 1)
 
@@ -90,7 +90,7 @@ def hartree_fock_bogoliubov(
             frame = anneal(energy, n, equilibrium, rng)
         frames += [frame, frame * np.r_[-1, np.ones(2 * n - 1)]]  # The softest mode empty, or full.
     if terms.sector:
-        runs = _determinants(energy, terms.sector.blocks(n), starts, rng)
+        runs = _determinants(energy, terms.sector._conserved(n), starts, rng)
         frames.append(antisymmetric_normal_form(min(runs, key=_rank)[1])[0])
     groups, allowed = np.zeros(n, int), np.triu(np.ones((n, n), bool), 1)
     return _lowest([descend(energy, frame, groups, allowed, rng) for frame in frames], terms)

@@ -62,7 +62,8 @@ class QuadraticHamiltonian:
         one, pairs = one_body_and_pairing("one_body", self.one_body, self.pairing)
         constant = _real_number("constant", self.constant)
         set_fields(self, one_body=read_only(one), pairing=read_only(pairs), constant=constant)
-        if checked_sector(self.sector, self.n_modes) and self.sector:
+        set_fields(self, sector=checked_sector(self.sector, self.n_modes))
+        if self.sector:
             changes = np.abs(pairs).max()
             if self.sector.has_spin:
                 changes = max(changes, np.abs(one[: len(one) // 2, len(one) // 2 :]).max())
@@ -86,7 +87,7 @@ class QuadraticHamiltonian:
         """From any Hamiltonian whose terms have two Majoranas, or none."""
         terms = as_hamiltonian(operator).to_majorana()
         if (wrong := ~np.isin(terms.degrees, (0, 2))).any():
-            label = terms.label(int(wrong.argmax()))
+            label = terms._label(int(wrong.argmax()))
             raise FermiscopeError(
                 f"This Hamiltonian is not quadratic: it has the term {label}. For its best "
                 "Gaussian state, use hartree_fock or hartree_fock_bogoliubov."
@@ -185,7 +186,7 @@ class QuadraticHamiltonian:
         if self.sector is None:
             return np.flatnonzero(energies < 0)
         homes = np.abs(unitary.matrix[:, ::2]).argmax(axis=0) // 2
-        blocks = self.sector.blocks(self.n_modes)
+        blocks = self.sector._conserved(self.n_modes)
         return np.concatenate([np.flatnonzero(np.isin(homes, modes))[:k] for modes, k in blocks])
 
     def __repr__(self) -> str:

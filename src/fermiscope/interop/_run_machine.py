@@ -10,7 +10,8 @@ import numpy as np
 
 from fermiscope._support.checks import Array
 from fermiscope._support.errors import FermiscopeError
-from fermiscope.circuits import Circuit, CircuitBatch
+from fermiscope.circuits import Circuit
+from fermiscope.circuits._batch import CircuitBatch
 from fermiscope.circuits._compile import fixed_layout
 from fermiscope.interop._run_lines import Chip, Line
 from fermiscope.noise._device import Device

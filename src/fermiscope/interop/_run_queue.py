@@ -39,7 +39,7 @@ class Queue:
     def resume(self) -> Array:
         """Take up the jobs of earlier runs, and give the shots that each setting still needs."""
         if self.experiment is None:
-            return self.plan.allocation
+            return self.plan.shots_per_setting
         folder = self.experiment.path
         for job in open_jobs(folder):
             if job.provider_id is None:  # It ended with the process that ran it.

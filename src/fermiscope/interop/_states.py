@@ -116,7 +116,7 @@ def _determinants(n_modes: int, sector: Sector) -> Array:
     checked_sector(sector, n_modes)
     require_state_memory(n_modes)
     basis = np.zeros((), np.int64)
-    for modes, count in sector.blocks(n_modes):
+    for modes, count in sector._conserved(n_modes):
         strings = np.flatnonzero(np.bitwise_count(np.arange(2 ** len(modes))) == count)
         basis = np.add.outer(basis, strings << modes.start)
     return basis

@@ -32,7 +32,7 @@ class Noise(ABC):
     @abstractmethod
     def _errors(self) -> tuple[Probability, Probability]: ...
 
-    def misreads(self, n_qubits: int) -> Array:
+    def _misread_chances(self, n_qubits: int) -> Array:
         """[j, b] is the probability that qubit j is read wrongly when it holds b."""
         errors = [np.asarray(error) for error in self._errors()]
         for error in errors:

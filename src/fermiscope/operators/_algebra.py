@@ -65,7 +65,7 @@ class MaskSum(ABC):
         """k in term(left) · term(right) = i^k term(left ^ right)."""
 
     @abstractmethod
-    def label(self, term: int) -> str:
+    def _label(self, term: int) -> str:
         """The name of one term."""
 
     def __len__(self) -> int:
@@ -88,7 +88,7 @@ class MaskSum(ABC):
         if not self.is_hermitian():
             term = int(np.abs(self.coefficients.imag).argmax())
             raise FermiscopeError(
-                f"A Hamiltonian must be Hermitian, but the term {self.label(term)} has the "
+                f"A Hamiltonian must be Hermitian, but the term {self._label(term)} has the "
                 f"coefficient {self.coefficients[term]:.6g}. Add the missing conjugate terms."
             )
         return self.coefficients.real
@@ -150,7 +150,7 @@ class MaskSum(ABC):
 
     def __repr__(self) -> str:
         shown = [
-            f"{value.real if value.imag == 0 else value:+.6g} {self.label(term)}"
+            f"{value.real if value.imag == 0 else value:+.6g} {self._label(term)}"
             for term, value in enumerate(self.coefficients[:6])
         ]
         rest = f" ... ({len(self):,} terms)" if len(self) > 6 else ""

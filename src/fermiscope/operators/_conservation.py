@@ -26,7 +26,7 @@ def in_sector(hamiltonian: Operator, sector: Sector | None) -> Operator:
     ):
         return replace(hamiltonian, sector=sector)
     pauli = hamiltonian.to_pauli()
-    if all(_conserves(pauli, np.array(modes)) for modes, _ in sector.blocks(n)):
+    if all(_conserves(pauli, np.array(modes)) for modes, _ in sector._conserved(n)):
         return replace(hamiltonian, sector=sector)
     if not _conserves(pauli, np.arange(n)):
         remedy = "It may not be in the Jordan-Wigner encoding. Leave the electrons out."

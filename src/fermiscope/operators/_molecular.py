@@ -59,7 +59,7 @@ class MolecularHamiltonian:
         _require_equal(same_spin, exchanged, "two_body", "(pq|rs) = (rs|pq)")
         constant = float(finite_array("constant", self.constant, float))
         set_fields(self, one_body=one, two_body=two, constant=constant)
-        checked_sector(self.sector, self.n_modes)
+        set_fields(self, sector=checked_sector(self.sector, self.n_modes))
 
     @classmethod
     def _of_symmetric(

@@ -3,7 +3,9 @@
 import math
 from dataclasses import dataclass
 
-from fermiscope._support.checks import set_fields, whole_number
+import numpy as np
+
+from fermiscope._support.checks import Array, set_fields, whole_number
 from fermiscope._support.errors import FermiscopeError
 from fermiscope._support.limits import MAX_MODES
 
@@ -48,7 +50,7 @@ class Sector:
     def has_spin(self) -> bool:
         return self.up is not None
 
-    def blocks(self, n_modes: int) -> list[tuple[range, int]]:
+    def _conserved(self, n_modes: int) -> list[tuple[range, int]]:
         """Each set of modes whose particle number is fixed, with that number."""
         if self.magnetization is not None:
             if abs(self.magnetization) > n_modes or (n_modes - self.magnetization) % 2:
@@ -74,9 +76,15 @@ class Sector:
             )
         return blocks
 
+    def _states_among(self, basis: Array, n_modes: int) -> Array:
+        """Those of these basis states, given as bit masks, that lie in the sector."""
+        for modes, count in self._conserved(n_modes):
+            basis = basis[np.bitwise_count(basis & (1 << modes.stop) - (1 << modes.start)) == count]
+        return basis
+
     def dimension(self, n_modes: int) -> int:
         """The number of determinants."""
-        return math.prod(math.comb(len(modes), count) for modes, count in self.blocks(n_modes))
+        return math.prod(math.comb(len(modes), count) for modes, count in self._conserved(n_modes))
 
     def to_dict(self) -> dict[str, int | None]:
         """The keywords that build this sector."""
@@ -102,5 +110,5 @@ def checked_sector(sector: object, n_modes: int) -> Sector | None:
         raise FermiscopeError(
             f"sector must be a Sector, such as Sector(up=5, down=5), but it is {sector!r}."
         )
-    blocks = sector.blocks(n_modes)
+    blocks = sector._conserved(n_modes)
     return sector if sector.magnetization is None else Sector(particles=blocks[0][1])

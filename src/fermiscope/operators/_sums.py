@@ -107,7 +107,7 @@ class MajoranaSum(MaskSum):
         rows = zip(self.indices().tolist(), self.coefficients.tolist(), strict=True)
         return {tuple(i for i in row if i >= 0): value for row, value in rows}
 
-    def label(self, term: int) -> str:
+    def _label(self, term: int) -> str:
         indices = np.flatnonzero(unpack_words(self.masks[term], 2 * self.n_modes))
         return monomial_label(indices.tolist())
 
@@ -178,9 +178,9 @@ class PauliSum(MaskSum):
         return np.split(self.masks, 2, axis=-1)[1]
 
     def terms(self) -> dict[str, complex]:
-        return {self.label(term): value for term, value in enumerate(self.coefficients.tolist())}
+        return {self._label(term): value for term, value in enumerate(self.coefficients.tolist())}
 
-    def label(self, term: int) -> str:
+    def _label(self, term: int) -> str:
         x, z = unpack_words(self.masks[term].reshape(2, -1), self.n_modes)
         codes = x + 2 * z
         return " ".join(f"{'IXZY'[codes[qubit]]}{qubit}" for qubit in np.flatnonzero(codes)) or "I"

@@ -30,6 +30,7 @@ def basis_rotation(
     shots: int,
     noise: Noise | str | None = None,
     calibration_shots: int | None = None,
+    seed: int | None = None,
 ) -> Plan:
     """The energy from the double factorization, as in Huggins et al. (2021), with the best shares.
 
@@ -39,6 +40,7 @@ def basis_rotation(
         shots: the total.
         noise: what the device is expected to have. Some of `shots` then calibrate the readout.
         calibration_shots: further shots for that, in place of a part of `shots`.
+        seed: as in `termwise`.
     """
     molecule, channel = with_integrals(hamiltonian, "basis-rotation"), as_noise(noise)
     sizes = split_shots(checked_shots(shots), calibration_shots, channel, CALIBRATION_SHARE)
@@ -51,7 +53,9 @@ def basis_rotation(
     else:
         variances = fragments.mixed_variances()
     counts = best_counts(sizes[0], variances)
-    return fragment_plan("basis-rotation", molecule, fragments, counts, variances, sizes[1])
+    return fragment_plan(
+        "basis-rotation", molecule, fragments, counts, variances, sizes[1], seed=seed
+    )
 
 
 def with_integrals(hamiltonian: object, method: str) -> MolecularHamiltonian:
@@ -66,7 +70,11 @@ def with_integrals(hamiltonian: object, method: str) -> MolecularHamiltonian:
 
 def readout_hedge(noise: Noise | None, n_modes: int) -> float:
     """The mixed share that adds as much variance as the pairs of misreads that keep the sector."""
-    return 0.0 if noise is None else min(1.0, 1.5 * n_modes * noise.misreads(n_modes).mean() ** 2)
+    return (
+        0.0
+        if noise is None
+        else min(1.0, 1.5 * n_modes * noise._misread_chances(n_modes).mean() ** 2)
+    )
 
 
 def determinant_variances(fragments: Fragments, rdm: Array, hedge: float) -> Array:

@@ -6,12 +6,12 @@ import numpy as np
 
 from fermiscope._support.bits import unpack_words
 from fermiscope._support.checks import Array
-from fermiscope._support.streams import resolve_seed
+from fermiscope._support.streams import generator, resolve_seed
 from fermiscope.operators._encodings import JORDAN_WIGNER
 from fermiscope.operators._operator import Operator, as_hamiltonian
 from fermiscope.operators._sums import PauliSum
-from fermiscope.plans._pauli import count_settings, generator
-from fermiscope.plans._pauli_bases import PauliBases, fermionic, letters_of
+from fermiscope.plans._pauli import count_settings
+from fermiscope.plans._pauli_bases import PauliBases, bases_of, fermionic
 from fermiscope.plans._plan import Plan
 from fermiscope.plans._shares import checked_shots, equal_shares
 
@@ -36,7 +36,7 @@ def biased_pauli(
     n_settings = count_settings(settings, shots, n)
     words = measured_part(operator, encoding)
     probabilities = _best_probabilities(word_letters(words), relative_squares(words))
-    rng, bases = generator(seed), np.empty((n_settings, n), np.uint8)
+    rng, bases = generator(seed, "settings"), np.empty((n_settings, n), np.uint8)
     for qubit, chances in enumerate(probabilities):
         bases[:, qubit] = rng.choice(3, n_settings, p=chances)
     return Plan(
@@ -58,7 +58,7 @@ def measured_part(operator: Operator, encoding: str) -> PauliSum:
 
 
 def word_letters(words: PauliSum) -> Array:
-    return letters_of(unpack_words(words.x, words.n_modes), unpack_words(words.z, words.n_modes))
+    return bases_of(unpack_words(words.x, words.n_modes), unpack_words(words.z, words.n_modes))
 
 
 def relative_squares(words: PauliSum) -> Array:

@@ -10,7 +10,7 @@ import numpy as np
 from fermiscope._support.checks import Array, one_of, whole_number
 from fermiscope._support.errors import FermiscopeError
 from fermiscope._support.limits import MAX_MODES, require_memory
-from fermiscope._support.streams import resolve_seed, stream_key
+from fermiscope._support.streams import generator, resolve_seed
 from fermiscope.noise._channels import Noise, as_noise
 from fermiscope.operators._sector import Sector, checked_sector
 from fermiscope.plans._cover_search import Demand
@@ -65,7 +65,7 @@ def cover(
         times = 1 if as_noise(noise) is None or sector is None else _TIMES_TO_TWIRL
     found = find_cover(n_modes, k, times, sector, construction, seed)
     is_twirled = times >= _TIMES_TO_TWIRL
-    settings = _placed(found, np.random.default_rng(stream_key(seed, "places")))
+    settings = _placed(found, generator(seed, "places"))
     if not is_twirled:
         from fermiscope.circuits import shorten_permutations
 
@@ -123,7 +123,7 @@ def find_cover(
     for name, build in (("search", demand.searched_cover), ("random", demand.random_cover)):
         if construction in ("smallest", name):
             most = min((len(found.matchings) for found in covers), default=math.inf)
-            matchings = build(np.random.default_rng(stream_key(seed, name)), most)
+            matchings = build(generator(seed, name), most)
             covers += [] if matchings is None else [Cover(name, matchings, blocks)]
     return min(covers, key=lambda found: len(found.matchings))
 

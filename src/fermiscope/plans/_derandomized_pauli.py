@@ -28,6 +28,7 @@ def derandomized_pauli(
     hits: int | None = None,
     settings: int | None = None,
     encoding: str = JORDAN_WIGNER,
+    seed: int | None = None,
 ) -> Plan:
     """Bases and shares that minimize Σ_P w_P / N_P, where N_P shots show the word P.
 
@@ -38,6 +39,7 @@ def derandomized_pauli(
         hits: show every word this often, whatever its coefficient.
         settings: the most circuits.
         encoding: as in `pauli`.
+        seed: as in `termwise`.
     """
     from scipy.sparse import csr_array
 
@@ -76,6 +78,7 @@ def derandomized_pauli(
         PauliBases(bases[kept], encoding=np.array(encoding)),
         counts,
         sector=operator.sector,
+        seed=seed,
     )
 
 

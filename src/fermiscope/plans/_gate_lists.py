@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fermiscope._support.checks import Array, one_of
-from fermiscope.circuits import CircuitBatch
+from fermiscope.circuits._batch import CircuitBatch
 from fermiscope.operators._encodings import ENCODINGS, JORDAN_WIGNER
 from fermiscope.plans._settings import Settings
 
@@ -35,13 +35,13 @@ class GateLists(Settings):
         return len(self.batch)
 
     def circuits(self, rows: Array, gates: str) -> CircuitBatch:
-        return CircuitBatch.from_circuits(self.batch[row].rewritten(gates) for row in rows)
+        return CircuitBatch._from_circuits(self.batch[row].rewritten(gates) for row in rows)
 
     def arrays(self) -> dict[str, Array]:
         if self.encoding_name == JORDAN_WIGNER:
-            return self.batch.to_arrays()
-        return self.batch.to_arrays() | {"encoding": np.array(self.encoding_name)}
+            return self.batch._to_arrays()
+        return self.batch._to_arrays() | {"encoding": np.array(self.encoding_name)}
 
     @classmethod
     def from_arrays(cls, arrays: Mapping[str, Array]) -> GateLists:
-        return cls(CircuitBatch.from_arrays(arrays), str(arrays.get("encoding", JORDAN_WIGNER)))
+        return cls(CircuitBatch._from_arrays(arrays), str(arrays.get("encoding", JORDAN_WIGNER)))

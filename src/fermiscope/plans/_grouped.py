@@ -11,12 +11,12 @@ import numpy as np
 
 from fermiscope._partition._colouring import checked_search, colour, set_norms
 from fermiscope._partition._conflicts import Conflicts, letters_of
-from fermiscope._partition._proxy import Proxy
+from fermiscope._partition._proxy import PauliProxy
 from fermiscope._support.bits import pack_words, unpack_words
 from fermiscope._support.checks import Array
 from fermiscope._support.errors import FermiscopeError
-from fermiscope._support.streams import resolve_seed
-from fermiscope.circuits import Circuit, CircuitBatch
+from fermiscope.circuits import Circuit
+from fermiscope.circuits._batch import CircuitBatch
 from fermiscope.noise._channels import Noise, as_noise
 from fermiscope.operators._operator import Operator, as_hamiltonian
 from fermiscope.operators._sums import PauliSum
@@ -39,11 +39,11 @@ class Grouping:
 
     hamiltonian: Operator
     encoding: str
-    proxy: Proxy
+    proxy: PauliProxy
     shots: int
     calibration_shots: int
     noise: Noise | None
-    seed: int
+    seed: int | None
 
     @classmethod
     def checked(
@@ -58,8 +58,8 @@ class Grouping:
     ) -> Grouping:
         operator, channel = as_hamiltonian(hamiltonian), as_noise(noise)
         sizes = split_shots(checked_shots(shots), calibration_shots, channel, _CALIBRATION_SHARE)
-        guess = Proxy.of(operator, proxy, encoding)
-        return cls(operator, encoding, guess, *sizes, channel, resolve_seed(seed))
+        guess = PauliProxy.of(operator, proxy, encoding)
+        return cls(operator, encoding, guess, *sizes, channel, seed)
 
     @property
     def terms(self) -> PauliSum:
@@ -99,7 +99,7 @@ class Grouping:
         return self.plan(method, labels, bases, strings)
 
     def circuit_settings(self, circuits: Iterable[Circuit]) -> GateLists:
-        return GateLists(CircuitBatch.from_circuits(circuits), self.encoding)
+        return GateLists(CircuitBatch._from_circuits(circuits), self.encoding)
 
     def plan(
         self,
@@ -138,7 +138,7 @@ class Grouping:
         """The factor by which undoing misreads raises each setting's variance on a random state."""
         if self.noise is None:
             return np.ones(len(settings))
-        damping = (1 - self.noise.misreads(settings.n_qubits).sum(axis=1)).clip(min=0.1)
+        damping = (1 - self.noise._misread_chances(settings.n_qubits).sum(axis=1)).clip(min=0.1)
         losses = (unpack_words(score.masks, settings.n_qubits) @ -np.log(damping)).clip(max=10)
         grown = set_norms(score.settings, score.weights * np.exp(losses))
         return ((grown / set_norms(score.settings, score.weights)) ** 2).clip(min=1)

@@ -85,7 +85,7 @@ def twirl_blocks(
         raise FermiscopeError(
             "A spin-adapted plan needs the electrons of each spin. Give Sector(up=..., down=...)."
         )
-    conserved = sector.blocks(n_modes) if sector else []
+    conserved = sector._conserved(n_modes) if sector else []
     whole = not has_spin or spin_adapted is False
     blocks, next_ancilla = [], n_modes
     for modes in [range(n_modes)] if whole else [modes for modes, _ in conserved]:

@@ -6,7 +6,7 @@ import numpy as np
 
 from fermiscope._support.checks import Array, whole_number
 from fermiscope._support.limits import MAX_MODES, require_memory
-from fermiscope._support.streams import resolve_seed, stream_key
+from fermiscope._support.streams import generator, resolve_seed
 from fermiscope.operators._encodings import JORDAN_WIGNER
 from fermiscope.operators._sector import Sector
 from fermiscope.plans._pauli_bases import PauliBases
@@ -36,7 +36,7 @@ def pauli(
     n_modes = whole_number("n_modes", n_modes, least=1, most=MAX_MODES)
     shots, seed = checked_shots(shots), resolve_seed(seed)
     n_settings = count_settings(settings, shots, n_modes)
-    bases = generator(seed).integers(3, size=(n_settings, n_modes), dtype=np.uint8)
+    bases = generator(seed, "settings").integers(3, size=(n_settings, n_modes), dtype=np.uint8)
     return Plan(
         "pauli",
         n_modes,
@@ -59,10 +59,6 @@ def count_settings(settings: int | None, shots: int, n_qubits: int) -> int:
         "Use fewer settings, with more shots each.",
     )
     return n_settings
-
-
-def generator(seed: int, purpose: str = "settings") -> np.random.Generator:
-    return np.random.default_rng(int(stream_key(seed, purpose)))
 
 
 def shuffled_readout(

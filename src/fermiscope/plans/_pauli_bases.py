@@ -15,7 +15,7 @@ from fermiscope.operators._sums import MajoranaSum, PauliSum
 from fermiscope.plans._settings import Settings
 
 if TYPE_CHECKING:
-    from fermiscope.circuits import CircuitBatch
+    from fermiscope.circuits._batch import CircuitBatch
 
 MAX_SWAPPED_MODES = 62
 """Pauli words that change from setting to setting are held in one signed 64-bit number."""
@@ -95,7 +95,7 @@ def fermionic(operator: Operator, encoding: str) -> MajoranaSum:
     return operator.to_majorana()
 
 
-def letters_of(x: Array, z: Array) -> Array:
+def bases_of(x: Array, z: Array) -> Array:
     """Unpacked Pauli words as bases: 0, 1 or 2 for X, Y or Z, and −1 for the identity."""
     return np.array([-1, 0, 2, 1], np.int8)[x.view(np.uint8) + 2 * z.view(np.uint8)]
 

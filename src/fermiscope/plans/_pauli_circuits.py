@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from fermiscope._support.checks import Array
-from fermiscope.circuits import Circuit, CircuitBatch, compile_permutations
+from fermiscope.circuits import Circuit, compile_permutations
+from fermiscope.circuits._batch import CircuitBatch
 from fermiscope.circuits._gates import SWAP, gate_set
 from fermiscope.operators._encodings import encoding_matrices
 
@@ -37,7 +38,7 @@ def pauli_circuits(settings: PauliBases, rows: Array, gates: str) -> CircuitBatc
         moves = [decoder + network + encoder for network in networks]
     else:
         return turns
-    return CircuitBatch.from_circuits(
+    return CircuitBatch._from_circuits(
         (move + turn).rewritten(gates) for move, turn in zip(moves, turns, strict=True)
     )
 

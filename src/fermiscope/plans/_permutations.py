@@ -16,7 +16,7 @@ from fermiscope._support.streams import random_word
 from fermiscope.plans._settings import Settings
 
 if TYPE_CHECKING:
-    from fermiscope.circuits import CircuitBatch
+    from fermiscope.circuits._batch import CircuitBatch
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -67,9 +67,9 @@ class Permutations(Settings):
         short = Permutations(*shorten_permutations(order, self.signs[rows]))
         return short, np.take_along_axis(np.argsort(short.order), order[:, ::2], axis=1) // 2
 
-    def matrix(self, setting: int) -> Array:
-        """Q, of shape (2n, 2n)."""
-        return np.eye(2 * self.n_qubits)[self.order[setting]] * self.signs[setting, :, None]
+    def matrices(self, rows: Array) -> Array:
+        """Q of each of these settings, of shape (2n, 2n)."""
+        return np.eye(2 * self.n_qubits)[self.order[rows]] * self.signs[rows, :, None]
 
 
 def random_permutations(

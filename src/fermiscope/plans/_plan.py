@@ -29,33 +29,34 @@ class Plan:
     """What to measure. Make one with a function of `fermiscope.plans`, or with `make_plan`.
 
     Attributes:
-        settings: all of one kind. They act on the modes, then on any ancillas, which start empty.
-        shots_per_setting: one count for each of `settings`.
-        random: the settings are independent draws, so error bars count their number too.
-        twirled: noise damps alike all terms that have one degree in each of `blocks`.
-        blocks: the sets of modes and ancillas that the settings mix.
-        score: in a plan for one Hamiltonian, the functions of the bits that give its energy.
-        calibration: a plan to run with no preparation. Its settings are numbered after these.
+        seed: what its random choices came from, and the default of `Experiment.simulate`.
         details: what else the method records, as JSON values.
     """
 
     method: str
     n_modes: int
     settings: Settings
-    shots_per_setting: Array
+    """All of one kind. They act on the modes, then on any ancillas, which start empty."""
+    shares: Array
+    """The shots of each of `settings`."""
     _: KW_ONLY
     sector: Sector | None = None
     seed: int | None = None
     random: bool = False
+    """The settings are independent draws, so error bars count their number too."""
     twirled: bool = False
+    """Noise damps alike all terms that have one degree in each of `blocks`."""
     blocks: tuple[tuple[int, ...], ...] = ()
+    """The sets of modes and ancillas that the settings mix."""
     score: Score | None = None
+    """In a plan for one Hamiltonian, the functions of the bits that give its energy."""
     calibration: Plan | None = None
+    """A plan to run with no preparation. Its settings are numbered after these."""
     details: Mapping[str, Any] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         n_modes = whole_number("n_modes", self.n_modes, least=1, most=self.n_qubits)
-        shots = np.asarray(self.shots_per_setting)
+        shots = np.asarray(self.shares)
         if shots.shape != (len(self.settings),) or shots.dtype.kind not in "iu" or shots.min() < 1:
             raise FermiscopeError(
                 f"A plan needs a count of at least 1 for each of its {len(self.settings)} settings."
@@ -74,8 +75,9 @@ class Plan:
         set_fields(
             self,
             n_modes=n_modes,
-            shots_per_setting=read_only(np.ascontiguousarray(shots, np.int64)),
+            shares=read_only(np.ascontiguousarray(shots, np.int64)),
             sector=checked_sector(self.sector, n_modes),
+            seed=None if self.seed is None else whole_number("seed", self.seed),
             blocks=blocks,
             details=json.loads(json.dumps(dict(self.details))),
         )
@@ -90,26 +92,31 @@ class Plan:
         return self.n_qubits - self.n_modes
 
     @cached_property
-    def allocation(self) -> Array:
-        """The shots for each circuit to be run: those of `settings`, then of `calibration`."""
+    def shots_per_setting(self) -> Array:
+        """The shots for each circuit to be run, calibration included."""
         if self.calibration is None:
-            return self.shots_per_setting
-        return read_only(np.concatenate([self.shots_per_setting, self.calibration.allocation]))
+            return self.shares
+        return read_only(np.concatenate([self.shares, self.calibration.shots_per_setting]))
 
     @property
     def n_settings(self) -> int:
         """The number of circuits, calibration included."""
-        return len(self.allocation)
+        return len(self.shots_per_setting)
+
+    @property
+    def n_calibration_settings(self) -> int:
+        """How many of the settings, at their end, are run with no preparation."""
+        return self.n_settings - len(self.settings)
 
     @property
     def shots(self) -> int:
         """The total, calibration included."""
-        return int(self.allocation.sum())
+        return int(self.shots_per_setting.sum())
 
     def circuit(self, setting: int, *, gates: str = "cz") -> Circuit:
         """What to append to the preparation before every qubit is read.
 
-        A calibration setting, numbered from `len(plan.settings)`, is run with no preparation.
+        The last `n_calibration_settings` are run with no preparation.
         """
         return next(self.circuits([setting], gates=gates))
 
@@ -150,7 +157,7 @@ class Plan:
             "blocks": [list(block) for block in self.blocks],
             "details": self.details,
         }
-        arrays = {"shots": self.shots_per_setting} | _within("settings", self.settings.arrays())
+        arrays = {"shots": self.shares} | _within("settings", self.settings.arrays())
         if self.score is not None:
             arrays |= _within("score", self.score.arrays())
         if self.calibration is not None:

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from fermiscope._support.limits import require_memory
-from fermiscope._support.streams import stream_key
+from fermiscope._support.streams import generator
 from fermiscope.gaussian._matrices import haar_matrices
 from fermiscope.operators._sector import Sector
 from fermiscope.plans._matchgate import Blocks, default_settings
@@ -40,7 +40,7 @@ def rotation_plan(
         settings = min(shots, max(default_settings(blocks), shots // _SHOTS_A_SETTING), fitting)
 
     def draw(purpose: str, total: int, count: int) -> Plan:
-        rotations = _drawn(blocks, count, np.random.default_rng(stream_key(seed, purpose)), orbital)
+        rotations = _drawn(blocks, count, generator(seed, purpose), orbital)
         shares = equal_shares(total, count)
         # Rotations of orbitals never exchange 0 and 1, so unequal misreads are not evened out.
         traits = {"random": True, "twirled": not orbital, "blocks": blocks, "seed": seed}

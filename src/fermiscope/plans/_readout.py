@@ -40,7 +40,7 @@ def kept_counts(plan: Plan) -> list[tuple[range, int]]:
     if plan.sector is None or plan.n_ancillas or not isinstance(plan.settings, Rotations):
         return []
     whole = [(range(plan.n_modes), plan.sector.particles or 0)]
-    for blocks in (plan.sector.blocks(plan.n_modes), whole):
+    for blocks in (plan.sector._conserved(plan.n_modes), whole):
         if all(plan.settings.keeps(modes) for modes, _ in blocks):
             return blocks
     return []

@@ -13,7 +13,7 @@ from fermiscope.gaussian._matrices import adjoint, majorana_form
 from fermiscope.plans._settings import Settings
 
 if TYPE_CHECKING:
-    from fermiscope.circuits import CircuitBatch
+    from fermiscope.circuits._batch import CircuitBatch
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -11,7 +11,7 @@ from fermiscope._support.checks import Array
 from fermiscope._support.tables import load
 
 if TYPE_CHECKING:
-    from fermiscope.circuits import CircuitBatch
+    from fermiscope.circuits._batch import CircuitBatch
 
 KINDS = {
     "permutation": "plans._permutations:Permutations",

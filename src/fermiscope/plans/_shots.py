@@ -126,6 +126,8 @@ class _Part:
 class Shots:
     """The outcomes of a plan, whole or in part. Two sets of one plan add with `+`."""
 
+    plan: Plan
+
     def __init__(self, plan: Plan, batches: Iterable[BatchSource] = ()) -> None:
         self.plan = plan
         self._batches = tuple(batches)
@@ -183,7 +185,7 @@ class Shots:
 
     @cached_property
     def shots_per_setting(self) -> Array:
-        """The shots that are here, for each entry of `plan.allocation`."""
+        """The shots that are here, for each entry of `plan.shots_per_setting`."""
         totals = np.zeros(self.plan.n_settings, np.int64)
         for batch in self._batches:
             np.add.at(totals, *batch.runs())
@@ -196,7 +198,7 @@ class Shots:
     @property
     def missing(self) -> Array:
         """The shots that each setting still lacks."""
-        return np.maximum(self.plan.allocation - self.shots_per_setting, 0)
+        return np.maximum(self.plan.shots_per_setting - self.shots_per_setting, 0)
 
     def _loaded(self) -> Iterator[Batch]:
         """One batch at a time, so that memory does not grow with their number."""

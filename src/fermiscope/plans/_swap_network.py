@@ -23,11 +23,14 @@ Part = tuple[Array, Array]
 """(orders of the modes, rows of bases). Each order is read in each row."""
 
 
-def swap_network(n_modes: int, *, shots: int, k: int = 2, sector: Sector | None = None) -> Plan:
+def swap_network(
+    n_modes: int, *, shots: int, k: int = 2, sector: Sector | None = None, seed: int | None = None
+) -> Plan:
     """Fixed orders of the modes and fixed Pauli bases that show the whole 1-RDM or 2-RDM.
 
     This is the baseline of the dissertation's chapter 5, and `cover` needs far fewer settings.
     `fermiscope.bounds.swap_network_settings` gives that chapter's counts, up to k = 4.
+    `seed` is as in `termwise`.
     """
     n = whole_number("n_modes", n_modes, least=1, most=MAX_SWAPPED_MODES)
     if (k := whole_number("k", k, least=1)) > 2:
@@ -44,7 +47,7 @@ def swap_network(n_modes: int, *, shots: int, k: int = 2, sector: Sector | None 
     bases = np.vstack([np.tile(bases, (len(orders), 1)) for orders, bases in parts])
     shares = weighted_shares(checked_shots(shots), np.ones(len(bases)))
     settings = PauliBases(bases, mode_order=orders)
-    return Plan("swap-network", n, settings, shares, sector=sector, details={"order": k})
+    return Plan("swap-network", n, settings, shares, sector=sector, seed=seed, details={"order": k})
 
 
 def _neighbors(n: int) -> Part:

@@ -12,10 +12,10 @@ import numpy as np
 from fermiscope._support.bits import pack_words
 from fermiscope._support.checks import Array, read_only, whole_number
 from fermiscope._support.errors import FermiscopeError
-from fermiscope._support.streams import resolve_seed
+from fermiscope._support.streams import generator, resolve_seed
 from fermiscope.operators._encodings import JORDAN_WIGNER, encode
 from fermiscope.operators._sector import Sector
-from fermiscope.plans._pauli import count_settings, generator, shuffled_readout
+from fermiscope.plans._pauli import count_settings, shuffled_readout
 from fermiscope.plans._pauli_bases import MAX_SWAPPED_MODES, PauliBases
 from fermiscope.plans._plan import Plan
 from fermiscope.plans._shares import checked_shots, equal_shares
@@ -42,7 +42,7 @@ def swap_pauli(
     n_modes = whole_number("n_modes", n_modes, least=1, most=MAX_SWAPPED_MODES)
     shots, seed = checked_shots(shots), resolve_seed(seed)
     n_settings = count_settings(settings, shots, n_modes)
-    bases, flips, order = shuffled_readout(generator(seed), n_settings, n_modes)
+    bases, flips, order = shuffled_readout(generator(seed, "settings"), n_settings, n_modes)
     return Plan(
         "swap-pauli",
         n_modes,

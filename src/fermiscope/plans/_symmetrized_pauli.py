@@ -6,10 +6,10 @@ from dataclasses import replace
 
 from fermiscope._support.checks import whole_number
 from fermiscope._support.limits import MAX_MODES
-from fermiscope._support.streams import resolve_seed
+from fermiscope._support.streams import generator, resolve_seed
 from fermiscope.operators._sector import Sector, checked_sector
 from fermiscope.plans._matchgate import twirl_blocks
-from fermiscope.plans._pauli import count_settings, generator, shuffled_readout
+from fermiscope.plans._pauli import count_settings, shuffled_readout
 from fermiscope.plans._pauli_bases import PauliBases
 from fermiscope.plans._plan import Plan
 from fermiscope.plans._shares import checked_shots, equal_shares
@@ -42,7 +42,9 @@ def symmetrized_pauli(
     shots, sector, seed = checked_shots(shots), checked_sector(sector, n_modes), resolve_seed(seed)
     if ancilla is None and sector is not None:
         # The two-body factor rests on Σ Z_i Z_j = m² − n, whose noise grows as n.
-        sizes = [(len(modes), len(modes) - 2 * count) for modes, count in sector.blocks(n_modes)]
+        sizes = [
+            (len(modes), len(modes) - 2 * count) for modes, count in sector._conserved(n_modes)
+        ]
         ancilla = any(abs(m**2 - n) < n / 2 for n, m in sizes) or None
     n_qubits = len(twirl_blocks(n_modes, sector, spin_adapted=False, ancilla=ancilla)[0])
     asked = min(shots, _SETTINGS) if settings is None else settings

@@ -11,7 +11,7 @@ import numpy as np
 from fermiscope._support.checks import Array, one_of, whole_number
 from fermiscope._support.errors import FermiscopeError, warn
 from fermiscope._support.limits import require_memory
-from fermiscope._support.streams import resolve_seed, stream_key
+from fermiscope._support.streams import generator, resolve_seed
 from fermiscope.noise._channels import Noise, as_noise
 from fermiscope.operators._molecular import MolecularHamiltonian
 from fermiscope.plans._basis_rotation import (
@@ -155,7 +155,7 @@ def _optimized(
         search = replace(search, seen=seen)
     else:
         count = min(most, 4 * n_pairs, max(n_pairs + 1, shots // _SHOTS_A_SETTING), shots // 2)
-        rng = np.random.default_rng(stream_key(seed, "rotations"))
+        rng = generator(seed, "rotations")
         start = starting_rotations(factors, max(count, 1), rng)
     if len(start) > most:
         return None
@@ -179,7 +179,7 @@ def _steadied(fragments: Fragments, hamiltonian: MolecularHamiltonian) -> Fragme
     """The same values inside the sector, continued so that one misread bit moves them least."""
     assert hamiltonian.sector is not None
     n = hamiltonian.n_modes
-    blocks, unit = hamiltonian.sector.blocks(n), np.eye(n)
+    blocks, unit = hamiltonian.sector._conserved(n), np.eye(n)
     filling, idle, offsets = np.zeros(n), [], []
     for modes, count in blocks:
         inside, filling[modes] = unit[modes].sum(0), count / len(modes)

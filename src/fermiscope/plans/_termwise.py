@@ -27,7 +27,7 @@ def termwise(
             and "none" by the size of the coefficients, which suits any state.
         noise: what the device is expected to have. Some of `shots` then calibrate the readout.
         calibration_shots: further shots for that, in place of a part of `shots`.
-        seed: is recorded in the plan. The design does not depend on it.
+        seed: is recorded, for `Experiment.simulate`. The design does not depend on it.
     """
     grouping = Grouping.checked(hamiltonian, shots, encoding, proxy, noise, calibration_shots, seed)
     return grouping.local_plan("termwise", np.arange(len(grouping.terms)))

@@ -7,7 +7,6 @@ from ._problem import Problem as Problem
 from ._problem import Solution as Solution
 from ._ratios import approximation_ratio as approximation_ratio
 from ._relaxation import Relaxation as Relaxation
-from ._semidefinite import SemidefiniteResult as SemidefiniteResult
 from ._semidefinite import semidefinite as semidefinite
 from ._solve import solve as solve
 from ._vertices import vertex_circuit as vertex_circuit

@@ -3,8 +3,9 @@
 A reading is one way to measure a node, which shows some of its P_ij. A setting gives each node one.
 """
 
+from collections.abc import Iterable
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 
@@ -12,7 +13,8 @@ from fermiscope._support.bits import unpack_words, words_from_indices
 from fermiscope._support.checks import Array
 from fermiscope._support.errors import FermiscopeError
 from fermiscope._support.limits import require_memory
-from fermiscope.circuits import Circuit, CircuitBatch
+from fermiscope.circuits import Circuit
+from fermiscope.circuits._batch import CircuitBatch
 from fermiscope.circuits._circuit import joined
 from fermiscope.plans._gate_lists import GateLists
 from fermiscope.plans._pauli_bases import PauliBases
@@ -21,7 +23,7 @@ from fermiscope.plans._plan import Plan
 from fermiscope.plans._score import Score
 from fermiscope.plans._settings import Settings
 from fermiscope.plans._shares import checked_settings, checked_shots, equal_shares
-from fermiscope.plans._shots import Shots
+from fermiscope.plans._shots import Batch, Shots
 from fermiscope.sync._circuits import element_circuit
 from fermiscope.sync._encoding import Encoding
 from fermiscope.sync._problem import Problem
@@ -133,7 +135,7 @@ def _circuits(turns: Array, design: Array) -> GateLists:
     circuits = [element_circuit(turn, "SO") for turn in turns]
     placed = [[circuit.on(node, n_qubits=nodes.size) for circuit in circuits] for node in nodes]
     settings = (joined([placed[v][r] for v, r in enumerate(row)]) for row in design)
-    return GateLists(CircuitBatch.from_circuits(Circuit(*gates) for gates in settings))
+    return GateLists(CircuitBatch._from_circuits(Circuit(*gates) for gates in settings))
 
 
 def _details(encoding: Encoding) -> dict[str, object]:
@@ -147,10 +149,28 @@ def is_own_plan(encoding: Encoding, plan: Plan) -> bool:
 def shot_means(encoding: Encoding, data: Shots, rounding: str) -> Array:
     """⟨P_ik⁽ᵘ⁾ P_jk⁽ᵛ⁾⟩ as [k, (u,i), (v,j)], or ⟨P_ik⁽ᵛ⁾⟩ as [k, (v,i)]."""
     m, n = encoding.n_nodes, encoding.dimension
-    readings = _readings(n, encoding.group, isinstance(data.plan.settings, PauliBases))
-    design = _design(m, len(readings.choices), METHODS[data.plan.method])
-    sums, counts = np.zeros((2, n, m * n, m * n if rounding == "gram" else 1))
-    for batch in data._loaded():
+    sums, counts = data._summed(partial(_sums_and_counts, encoding, data.plan, rounding))
+    if rounding == "gram":
+        counts += np.kron(np.eye(m), np.ones((n, n)))  # A node's own block is known.
+    if not counts.all():
+        lacking = np.count_nonzero(data.shots_per_setting == 0)
+        remedy = (
+            f"{lacking} of the plan's {data.plan.n_settings} settings have no shots yet."
+            if lacking
+            else 'Take them with plan("gram", ...).'
+        )
+        raise FermiscopeError(f"These shots miss terms that {rounding} rounding needs. {remedy}")
+    return sums / counts
+
+
+def _sums_and_counts(
+    encoding: Encoding, plan: Plan, rounding: str, batches: Iterable[Batch], _: int
+) -> Array:
+    m, n = encoding.n_nodes, encoding.dimension
+    readings = _readings(n, encoding.group, isinstance(plan.settings, PauliBases))
+    design = _design(m, len(readings.choices), METHODS[plan.method])
+    sums, counts = both = np.zeros((2, n, m * n, m * n if rounding == "gram" else 1))
+    for batch in batches:
         runs = np.split(batch.bits, np.cumsum(batch.counts)[:-1])
         for setting, run in zip(batch.settings, runs, strict=True):
             signs = readings.signs[design[setting]].transpose(2, 0, 1).reshape(n, m * n, 1)
@@ -160,14 +180,4 @@ def shot_means(encoding: Encoding, data: Shots, rounding: str) -> Array:
                 ones = np.einsum("ikq,tvq->kvit", readings.masks, bits, optimize=True)
                 values = signs * (1 - 2 * (ones % 2)).reshape(n, m * n, -1)
                 sums += values @ values.mT if rounding == "gram" else values.sum(2, keepdims=True)
-    if rounding == "gram":
-        counts += np.kron(np.eye(m), np.ones((n, n)))  # A node's own block is known.
-    if not counts.all():
-        lacking = np.count_nonzero(data.shots_per_setting == 0)
-        remedy = (
-            f"{lacking} of the plan's {len(design)} settings have no shots yet."
-            if lacking
-            else 'Take them with plan("gram", ...).'
-        )
-        raise FermiscopeError(f"These shots miss terms that {rounding} rounding needs. {remedy}")
-    return sums / counts
+    return both
