@@ -169,5 +169,5 @@ def test_a_mitigation_that_does_not_apply_is_refused(options, message):
 def test_a_gaussian_state_is_learned_from_shots(rng):
     vector, covariance = dense.random_gaussian(rng, 5)
     result = fs.estimate(measured(vector, shots=50_000))
-    dense.assert_within_errors(result.covariance(), covariance)
+    dense.assert_within_errors(result.majorana_covariance(), covariance)
     assert abs(np.vdot(result.gaussian_state(pure=True).to_vector(), vector)) > 0.999

@@ -66,7 +66,7 @@ def test_every_even_monomial_of_a_state_with_no_symmetry(rng, estimator):
         assert np.allclose(result.expectations(terms).value, list(expected.values()), atol=1e-12)
     for k in (1, 2, 3):
         assert np.allclose(result.rdm(k).value, dense.rdm(vector, k), atol=1e-12)
-    upper = result.covariance().value[np.triu_indices(8, 1)]
+    upper = result.majorana_covariance().value[np.triu_indices(8, 1)]
     assert np.allclose(upper, list(dense.majorana_values(vector, [2]).values()), atol=1e-12)
 
 

@@ -153,12 +153,15 @@ def test_each_method_runs_from_the_command(cli, h4_file, method):
 
 
 @pytest.mark.parametrize("sector", [fs.Sector(up=2, down=1), fs.Sector(up=2, down=2), None])
-def test_a_plain_cover_is_mitigated_by_the_calibration_of_a_device(rng, sector):
+def test_a_plain_cover_takes_the_calibration_of_a_device_only_on_request(rng, sector):
     hamiltonian = dense.random_hamiltonian(rng, 4, sector=sector)
     state, rates = fs.StateVector(dense.random_state(rng, 8, sector)), np.linspace(0.01, 0.08, 8)
     plan = fs.plans.cover(8, sector=sector, shots=300_000, seed=1)
     data = fs.simulate(plan, state, noise=fs.noise.BitFlip(rates), seed=2)
-    result = fs.estimate(data.with_device(fs.noise.Device(readout=rates)))
+    data = data.with_device(fs.noise.Device(readout=rates))
+    with pytest.warns(fs.FermiscopeWarning, match="not mitigated.*times=20"):
+        assert fs.estimate(data).mitigation == "none"
+    with pytest.warns(fs.FermiscopeWarning, match="misread unequally"):
+        result = fs.estimate(data, mitigation="device")
     exact = np.vdot(state.amplitudes, dense.matrix(hamiltonian.to_pauli()) @ state.amplitudes).real
-    assert result.mitigation == "device"
     dense.assert_within_errors(result.expectation(hamiltonian), exact)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from functools import partial
+
 from fermiscope._estimate._diagnosis import contradiction
 from fermiscope._estimate._estimator import Options
 from fermiscope._estimate._result import Result
@@ -30,6 +32,11 @@ _SHORT = (
     'Short circuits do not even out the noise over qubits, so they need the mitigation "device", '
     "with the device's calibration (ingest --device, or Shots.with_device)."
 )
+_FIXED_SIGNS = (
+    'These settings have no random signs, so the mitigation "device" leaves a bias outside the '
+    "error bar wherever 0 and 1 are misread unequally, as on most devices. Plan a cover with "
+    "times=20, or use the method matchgate."
+)
 
 
 def estimate(
@@ -45,9 +52,9 @@ def estimate(
     Args:
         mitigation: "symmetry" finds the noise from the plan's sector, "calibration" from its
             calibration shots, and "none" leaves it in. "device" first divides out what the device's
-            calibration predicts, and then does one of those. The default is "device" where the
-            shots carry a calibration, and else the first that applies. A plan for one Hamiltonian
-            takes "postselection", "calibration" or "postselection+calibration".
+            calibration predicts, and then does one of those. The default is "device" where
+            random settings carry a calibration, and else the first that applies. A plan for one
+            Hamiltonian takes "postselection", "calibration" or "postselection+calibration".
         estimator: "count-normalized" divides each term's sum by the shots that saw it. "plain"
             divides by their expected number, as the dissertation does, and has far more variance.
         control_variates: lower the variance with identities that the sector implies. By default
@@ -55,7 +62,10 @@ def estimate(
         client: a Dask client, whose workers then sum the shots. They must see the folder, if any.
     """
     if not isinstance(data, Shots):
-        raise FermiscopeError(f"Expected Shots, but received {type(data).__name__}.")
+        raise FermiscopeError(
+            f"Expected Shots, but received {type(data).__name__}. They come from simulate, run, "
+            "read_counts or Experiment.read."
+        )
     require_known_options(mitigation, estimator)
     plan = data.plan
     if not data.shots_per_setting[: len(plan.settings)].any():
@@ -73,6 +83,8 @@ def estimate(
     options = Options(mitigation=mitigation, estimator=estimator, control_variates=control_variates)
     _require_device_suited(options, is_short, calibrated)
     _require_suited(plan, options)
+    if mitigation == "device" and not plan.random:
+        warn(_FIXED_SIGNS)
     raw = Options(mitigation="none", estimator=estimator, control_variates=False)
     result = _result(data._on(checked_client(client)), table, options, raw)
     if message := contradiction(data):
@@ -82,7 +94,7 @@ def estimate(
 
 def _result(data: Shots, table: dict[str, str], options: Options, raw: Options) -> Result:
     reader = load(table[options.mitigation])(data, options)
-    return Result(reader, lambda: _result(data, table, raw, raw))
+    return Result(reader, partial(_result, data, table, raw, raw))
 
 
 def require_known_options(mitigation: str | None, estimator: str) -> None:
@@ -107,6 +119,9 @@ def _device_notes(data: Shots) -> tuple[bool, bool]:
 def _default_mitigation(plan: Plan, is_short: bool, calibrated: bool, estimator: str) -> str:
     if plan.score is not None:
         return load("_estimate._score_estimator:default_score_mitigation")(plan)
+    if calibrated and not plan.random:
+        warn(f"The values are not mitigated. {_FIXED_SIGNS}")
+        return "none"
     if calibrated and (is_short or estimator != "plain"):
         return "device"
     if is_short:

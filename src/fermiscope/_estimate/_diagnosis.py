@@ -2,20 +2,27 @@
 
 from __future__ import annotations
 
+import warnings
+from dataclasses import replace
+
 import numpy as np
 
 from fermiscope._estimate import _damping
 from fermiscope._estimate._estimator import Options
 from fermiscope._estimate._moments import Moments
+from fermiscope._estimate._score_estimator import ScoreEstimator
 from fermiscope._estimate._symmetry import Class, class_name, z_strings
 from fermiscope._estimate._term_estimator import TermEstimator
 from fermiscope._estimate._terms import ChosenTerms, Terms
 from fermiscope._estimate._uncertain import Estimate, Linearized
+from fermiscope._support.bits import unpack_words
 from fermiscope._support.checks import Array
-from fermiscope._support.errors import FermiscopeError
+from fermiscope._support.errors import FermiscopeError, FermiscopeWarning
+from fermiscope.operators._operator import Operator
 from fermiscope.plans._plan import Plan
 from fermiscope.plans._shots import Batch, BatchSource, Shots
 
+_RAW = Options(mitigation="none", estimator="count-normalized", control_variates=False)
 _SIGMAS = 5
 """There are hundreds of identities, and none should pass this by chance."""
 _MOST_MISFIT = 0.4
@@ -46,11 +53,45 @@ def contradiction(data: Shots) -> str | None:
     )
 
 
-def _sample(data: Shots) -> Shots:
+def seems_reversed(data: Shots, hamiltonian: Operator) -> bool:
+    """Whether the energy is far lower with the bits of each shot in the opposite order.
+
+    Settings that keep the sector cannot show a wrong order otherwise, if the spins are as many.
+    """
+    plan, n = data.plan, data.plan.n_qubits
+    if plan.twirled and plan.sector is not None:
+        return False
+    if plan.score is not None and not data.shots_per_setting[: len(plan.settings)].all():
+        return False
+    sample = _sample(data, every_setting=plan.score is not None)
+    flipped = [
+        replace(b, bits=np.packbits(unpack_words(b.bits, n)[:, ::-1], axis=1, bitorder="little"))
+        for b in sample._loaded()
+    ]
+    reader = TermEstimator if plan.score is None else ScoreEstimator
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", FermiscopeWarning)
+            ours, other = (
+                reader(shots, _RAW).expectations([hamiltonian])[0].real
+                for shots in (sample, Shots(plan, flipped))
+            )
+    except FermiscopeError:  # The sample gives no energy yet.
+        return False
+    terms = hamiltonian.to_majorana()
+    spread = np.linalg.norm((terms - terms.constant).coefficients)  # Of the whole spectrum.
+    least = max(_SIGMAS * np.hypot(ours.stderr, other.stderr), spread / 4)
+    return bool(ours.value - other.value > least)
+
+
+def _sample(data: Shots, *, every_setting: bool = False) -> Shots:
     """Evenly spaced batches, settings and shots, so that the check costs little at any size."""
     batches = data._split()[0]._batches
-    batches = tuple(batches[i] for i in _spaced(len(batches), _SAMPLED_BATCHES))
     most = _SAMPLED_SETTINGS // (1 if data.plan.settings.kind != "rotation" else 16)
+    if every_setting:
+        most = data.shots * len(batches)
+    else:
+        batches = tuple(batches[i] for i in _spaced(len(batches), _SAMPLED_BATCHES))
     sample = []
     for batch in (source.load() for source in batches):
         runs = _spaced(len(batch.counts), most // len(batches))
@@ -119,8 +160,7 @@ def _classes(plan: Plan, degree: int) -> list[Class]:
 
 def _fit(data: Shots, degree: int) -> tuple[Terms, Moments, _damping.Factors]:
     plan, classes = data.plan, _classes(data.plan, degree)
-    options = Options(mitigation="none", estimator="count-normalized", control_variates=False)
-    reader = TermEstimator(data, options)
+    reader = TermEstimator(data, _RAW)
     terms = ChosenTerms(plan.n_qubits, *(z_strings(plan, counts) for counts in classes))
     moments = reader._moments(terms, reader._tally(terms))[1]
     return terms, moments, _damping.factors_from_symmetry(plan, terms, moments, classes)
@@ -133,8 +173,7 @@ def total_damping(data: Shots) -> dict[str, Estimate]:
     if not is_even or (plan.sector is None and plan.calibration is None):
         return {}
     mitigation = "symmetry" if plan.sector else "calibration"
-    options = Options(mitigation=mitigation, estimator="count-normalized", control_variates=False)
-    return TermEstimator(data, options).damping()
+    return TermEstimator(data, replace(_RAW, mitigation=mitigation)).damping()
 
 
 def drift(data: Shots) -> list[tuple[int, dict[str, Estimate]]]:

@@ -77,13 +77,13 @@ def n_groups_for(n_terms: int, plan: Plan) -> int:
     return max(2 ** wanted.bit_length() // 2, _FEWEST_GROUPS)
 
 
-def dealt(batch: Batch, n_groups: int, *, random_settings: bool) -> Groups:
-    """Shots of a random setting share its noise, so they stay together.
+def dealt(batch: Batch, n_groups: int, *, whole_settings: bool) -> Groups:
+    """Shots of a random setting share its noise, so it stays whole.
 
     Those of a designed setting are dealt at random, since counts arrive sorted by outcome.
     """
     settings, counts, bits = batch.settings.copy(), batch.counts.copy(), batch.bits.copy()
-    if random_settings:
+    if whole_settings:
         group = (settings % n_groups).astype(np.int16)
     else:
         rng = np.random.default_rng(zlib.crc32(batch.source.encode()))

@@ -135,7 +135,7 @@ def _table_of(
     n_groups, step = n_groups_for(len(products), plan), 1 + _ENTRIES_AT_ONCE // plan.n_qubits**2
     sums, shots = np.zeros((len(products), n_groups), complex), np.zeros(n_groups)
     for batch in (batch for batch in batches if len(batch.bits)):
-        outcomes = distinct(dealt(batch, n_groups, random_settings=True))
+        outcomes = distinct(dealt(batch, n_groups, whole_settings=True))
         for start in range(0, len(outcomes.counts), step):
             groups, settings, bits, counts = (x[start : start + step] for x in outcomes)
             matrices = plan.settings.matrices(settings)

@@ -115,7 +115,7 @@ class Result:
         k = _packed.checked_order(k, self.plan.n_modes, tensor_size=self.plan.n_modes)
         return _packed.cumulant(_packed.measured(self._estimator, range(1, k + 1))).tensor()
 
-    def covariance(self) -> Estimate:
+    def majorana_covariance(self) -> Estimate:
         """M[μ,ν] = ⟨Γ_(μ,ν)⟩ for μ < ν, antisymmetric."""
         upper, size = self._estimator.covariance(), 2 * self.plan.n_modes
         value, stderr = np.zeros((2, size, size))
@@ -127,7 +127,7 @@ class Result:
 
     def gaussian_state(self, *, pure: bool = False) -> GaussianState:
         """The Gaussian state whose covariance matrix is nearest to the estimated one."""
-        return GaussianState.nearest(self.covariance().value, pure=pure)
+        return GaussianState.nearest(self.majorana_covariance().value, pure=pure)
 
     def natural_occupations(self, *, spin_summed: bool = False) -> Estimate:
         """The eigenvalues of the 1-RDM, largest first.

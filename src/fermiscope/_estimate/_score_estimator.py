@@ -22,7 +22,7 @@ from fermiscope.plans._shots import Batch, Shots
 
 _BOTH = "postselection+calibration"
 REMAINS = {
-    "none": "from all noise",
+    "none": "from any noise",
     "postselection": "from errors that keep the sector, such as two opposite misreads",
     "calibration": "from errors in gates, and from misreads that are correlated or drift",
     _BOTH: "from errors in gates that keep the sector, and misreads that are correlated or drift",

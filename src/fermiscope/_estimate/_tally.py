@@ -79,6 +79,7 @@ class Tallier(ABC):
 
     def __init__(self, plan: Plan) -> None:
         self.plan = plan
+        self.keeps_settings_whole = plan.random
 
     @abstractmethod
     def adder(self, terms: Terms) -> Adder: ...
@@ -142,7 +143,7 @@ class Tallier(ABC):
         return Tally(np.zeros((n_groups, len(terms), 2), dtype), np.zeros(n_groups, np.int64))
 
     def add(self, adder: Adder, batch: Batch, tally: Tally) -> None:
-        groups = dealt(batch, len(tally.shots), random_settings=self.plan.random)
+        groups = dealt(batch, len(tally.shots), whole_settings=self.keeps_settings_whole)
         grain = 1 if len(batch.bits) > 4096 else len(tally.shots)
         in_threads(partial(adder, groups, tally.table), len(tally.shots), grain=grain)
         tally.shots[:] += groups.shots()

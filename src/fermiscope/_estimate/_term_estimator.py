@@ -21,7 +21,13 @@ from fermiscope._estimate._symmetry import Class, class_name, z_strings
 from fermiscope._estimate._tally import Tallier, Tally
 from fermiscope._estimate._terms import ChosenTerms, EvenTerms, Terms, widened
 from fermiscope._estimate._uncertain import Estimate, Linearized
-from fermiscope._estimate._unseen import largest_means, require_seen, twirled_classes
+from fermiscope._estimate._unseen import (
+    has_few_settings,
+    largest_means,
+    require_scatter,
+    require_seen,
+    twirled_classes,
+)
 from fermiscope._support.bits import words_from_indices
 from fermiscope._support.checks import Array
 from fermiscope._support.errors import FermiscopeError, FermiscopeWarning, naming, warn
@@ -40,6 +46,8 @@ TALLIERS = {
 _MOST_CONTROL_TERMS = 2**20
 """Past this, only the controls with A = 1 are used."""
 _RESAMPLED_GROUPS = 256
+_MOST_ROUGH = 0.1
+"""Of the terms that are asked for."""
 
 
 @dataclass(frozen=True)
@@ -71,19 +79,30 @@ class TermEstimator(Estimator):
             )
         self.tallier: Tallier = tallier or load(TALLIERS[kind])(plan)
         self.prepared, self.calibration = data._split()
+        self._shots_per_setting = self.prepared.shots_per_setting[: len(plan.settings)]
+        # Given its settings, a raw count-normalized mean has no error but that of its shots. Few
+        # settings kept whole would hide the covariance of the terms that they show.
+        is_raw = options.mitigation == "none" and tallier is None
+        self._needs_scatter = plan.random and not (is_raw and options.estimator != "plain")
+        if self.tallier.is_binary and has_few_settings(self._shots_per_setting):
+            self.tallier.keeps_settings_whole = self._needs_scatter
         self._last_tally: list[tuple[Terms, Tally]] = []
         self._vacuum_tallies: dict[tuple[Class, ...], Tally] = {}
 
     def share_work(self, other: Estimator) -> None:
-        if isinstance(other, TermEstimator) and type(other.tallier) is type(self.tallier):
+        if (
+            isinstance(other, TermEstimator)
+            and type(other.tallier) is type(self.tallier)
+            and other.tallier.keeps_settings_whole == self.tallier.keeps_settings_whole
+        ):
             self._last_tally = other._last_tally
 
     def expectations(self, operators: Sequence[Operator]) -> Linearized:
-        question, matrix = self._posed(operators)
-        return self._sums(question, matrix, self._tally(question.terms))
+        question = self._posed(operators)
+        return self._sums(question, self._tally(question.terms))
 
     def convergence(self, operator: Operator) -> list[tuple[int, Estimate]]:
-        question, matrix = self._posed([operator])
+        question = self._posed([operator])
         tally = self._tally(question.terms)
         points, n_groups = {}, len(tally.shots)
         for size in np.unique(2 * np.geomspace(8, n_groups / 2, 14).round().astype(int))[:-1]:
@@ -91,8 +110,10 @@ class TermEstimator(Estimator):
             # Few shots may miss a term or a factor, and then that point is left out.
             with contextlib.suppress(FermiscopeError), warnings.catch_warnings():
                 warnings.simplefilter("ignore", FermiscopeWarning)
-                points[int(part.shots.sum())] = self.means(question, part).mapped(matrix)[0]
-        points[int(tally.shots.sum())] = self._sums(question, matrix, tally)[0]
+                points[int(part.shots.sum())] = self.means(question, part).mapped(question.weights)[
+                    0
+                ]
+        points[int(tally.shots.sum())] = self._sums(question, tally)[0]
         return [(shots, point.estimate()) for shots, point in points.items()]
 
     def covariance(self) -> Linearized:
@@ -118,7 +139,7 @@ class TermEstimator(Estimator):
         return [upper_triangle(means, every.numbering, positions, n, k) for k in orders]
 
     def resamples(self, operators: Sequence[Operator], seed: int) -> Iterator[Linearized]:
-        question, matrix = self._posed(operators)
+        question = self._posed(operators)
         tally, rng = self._tally(question.terms), np.random.default_rng(seed)
         self.means(question, tally)  # This tallies the calibration shots, if they are used.
         tally, other = tally.merged(_RESAMPLED_GROUPS), copy.copy(self)
@@ -127,7 +148,7 @@ class TermEstimator(Estimator):
             other._vacuum_tallies = {key: part.redrawn(rng) for key, part in vacuum}
             with warnings.catch_warnings(), naming("A resample of the shots failed"):
                 warnings.simplefilter("ignore", FermiscopeWarning)
-                found = other.means(question, tally.redrawn(rng)).mapped(matrix)
+                found = other.means(question, tally.redrawn(rng)).mapped(question.weights)
             yield found
 
     def damping(self) -> dict[str, Estimate]:
@@ -163,15 +184,21 @@ class TermEstimator(Estimator):
             is_seen &= twirled_classes(self.plan, classes, labels[wanted[is_seen[wanted]]])[labels]
         is_lacking, missed = ~is_seen, np.zeros(0, int)
         if question.weights is not None:
-            n_settings = np.count_nonzero(
-                self.prepared.shots_per_setting[: len(self.plan.settings)]
-            )
+            n_settings = np.count_nonzero(self._shots_per_setting)
             n_settings *= tally.shots.sum() / self.prepared.shots  # `tally` may be a part.
             rare = self.tallier.fill_in_rare(terms, question.weights, tally, raw, n_settings)
             missed = rare[is_lacking[rare]]
             is_lacking[rare] = is_seen[rare] = False
         unseen = wanted[is_lacking[wanted]]
         require_seen(self.tallier, self.prepared, terms, unseen, labels, len(wanted))
+        if self._needs_scatter and self.tallier.is_binary:
+            require_scatter(self._shots_per_setting)
+            if raw.is_rough[wanted].mean() > _MOST_ROUGH:
+                warn(
+                    "Error bars may be too small: the noise differs between settings by more than "
+                    "their shots explain, and many terms show in only a few. Use more settings, "
+                    "with fewer shots each."
+                )
         means, damping = raw.means, np.ones(len(terms))
         if self.options.mitigation != "none":
             factors = self._factors(terms, raw, classes)
@@ -195,9 +222,9 @@ class TermEstimator(Estimator):
             means = replace(means, unseen=largest_means(self.plan, terms, witnesses, missed))
         return means
 
-    def _sums(self, question: Question, matrix: Array, tally: Tally) -> Linearized:
+    def _sums(self, question: Question, tally: Tally) -> Linearized:
         means = self.means(question, tally)
-        sums = means.mapped(matrix)
+        sums = means.mapped(question.weights)
         if count := np.count_nonzero(means.unseen):
             warn(
                 f"The shots say nothing of {count:,} of the {len(question.wanted) - 1:,} terms, "
@@ -206,7 +233,7 @@ class TermEstimator(Estimator):
             )
         return sums
 
-    def _posed(self, operators: Sequence[Operator]) -> tuple[Question, Array]:
+    def _posed(self, operators: Sequence[Operator]) -> Question:
         from scipy.sparse import csr_array
 
         sums = [self.tallier.monomials(operator) for operator in operators]
@@ -216,7 +243,7 @@ class TermEstimator(Estimator):
         starts = np.cumsum([0, *map(len, sums)])
         shape = len(sums), len(question.terms)
         matrix = csr_array((coefficients, question.terms.find(masks), starts), shape)
-        return replace(question, weights=matrix), matrix
+        return replace(question, weights=matrix)
 
     def _controls(self, terms: Terms) -> Controls | None:
         if not self.options.control_variates:

@@ -24,6 +24,16 @@ class Estimate:
     value: Any
     stderr: Any
 
+    def __getitem__(self, index: Any) -> Estimate:
+        """Some entries of an array, with their errors."""
+        return Estimate(self.value[index], self.stderr[index])
+
+    def __format__(self, spec: str) -> str:
+        """`f"{energy:.3f}"` shows both numbers that way."""
+        return f"{self.value:{spec}} ± {self.stderr:{spec.lstrip('+')}}" if spec else str(self)
+
+    __iter__ = None  # Or `value, stderr = estimate` would unpack an array of two entries.
+
     def __str__(self) -> str:
         if np.ndim(self.value):
             return f"<Estimate of shape {np.shape(self.value)}>"

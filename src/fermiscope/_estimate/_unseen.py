@@ -22,14 +22,26 @@ _FEW_SETTINGS = 20
 _WITNESSES_A_QUBIT = 4
 
 
+def has_few_settings(shots_per_setting: Array) -> bool:
+    """Too few to show their scatter. Where some have most of the shots, only those count."""
+    return _effective_count(shots_per_setting) < _FEW_SETTINGS
+
+
+def _effective_count(shots: Array) -> int:
+    return round(shots.sum() ** 2.0 / np.square(shots, dtype=float).sum()) if shots.any() else 0
+
+
 def require_scatter(shots_per_group: Array) -> None:
-    """For outcomes that are not ±1, whose error is known only from how the groups differ."""
-    if (count := np.count_nonzero(shots_per_group)) >= _FEW_SETTINGS:
-        return
-    remedy = f"Measure at least {_FEW_SETTINGS} consecutive settings, and better thousands."
-    if count < 2:
+    """For an error that is known only from how random settings, or groups of them, differ."""
+    remedy = f"Share the shots among at least {_FEW_SETTINGS} settings, and better thousands."
+    if np.count_nonzero(shots_per_group) < 2:
         raise FermiscopeError(f"One random setting cannot tell how large its error is. {remedy}")
-    warn(f"Error bars from the scatter of {count} groups of settings are unreliable. {remedy}")
+    if has_few_settings(shots_per_group):
+        count = _effective_count(shots_per_group)
+        warn(
+            f"Error bars are unreliable: they rest on the scatter between settings, and most of "
+            f"the shots are in just {count}. {remedy}"
+        )
 
 
 def twirled_classes(plan: Plan, classes: Sequence[Class], asked: Array) -> Array:

@@ -147,52 +147,51 @@ def _sample_singly(
     key: np.uint64,
     bits: Array,
 ) -> None:
-    """The bits of `_sample` for runs of one shot. Rows are too short for vector instructions, so
-    the innermost loops are over shots. Entry (a, b) of each lies at (a size + b) _LANES.
+    """The bits of `_sample`, for runs of one shot.
+
+    Rows are too short for vector instructions, so the last axis of every array is over shots.
     """
-    size, lanes = np.uint64(order.shape[1]), np.uint64(_LANES)
-    entries, source = np.empty(size * size * lanes), covariance.reshape(-1)
+    size, source = order.shape[1], covariance.reshape(-1)
+    matrices, outcomes = np.empty((size, size, _LANES)), np.empty(_LANES)
     places, factors = np.empty((size, _LANES), np.uint64), np.empty((size, _LANES))
-    streams, scales = np.empty(_LANES, np.uint64), np.empty(_LANES)
-    with_even, with_odd = np.empty(_LANES), np.empty(_LANES)
-    evens, odds = np.empty(size * lanes), np.empty(size * lanes)
+    runs, streams = np.empty(_LANES, np.int64), np.empty(_LANES, np.uint64)
     for first in range(0, len(settings), _LANES):
         for lane in range(_LANES):
-            run = min(first + lane, len(settings) - 1)  # Spare lanes repeat the last shot.
+            run = runs[lane] = min(first + lane, len(settings) - 1)  # Spare lanes repeat the last.
             streams[lane] = random_word(key, settings[run])
             for a in range(size):
                 places[a, lane], factors[a, lane] = order[run, a], signs[run, a]
         for a in range(size):
             for b in range(a):
-                at = (a * size + b) * lanes
-                for lane in range(lanes):
-                    value = source[places[a, lane] * size + places[b, lane]]
-                    entries[at + lane] = factors[a, lane] * factors[b, lane] * value
-        for mode in range(order.shape[1] // 2 - 1, -1, -1):
-            rest = np.uint64(2 * mode)
-            even, odd = rest * size * lanes, (rest * size + size) * lanes
-            for lane in range(lanes):
-                run, mean = (
-                    min(first + np.int64(lane), len(settings) - 1),
-                    entries[odd + rest * lanes + lane],
-                )
-                draw = random_uniform(streams[lane], firsts[run] * order.shape[1] + mode)
-                is_one = draw >= (1 - mean) / 2
-                bits[starts[run], mode >> 3] |= is_one << (mode & 7)
-                scales[lane] = 1 / (1 - 2 * is_one - mean)
-            for at in range(rest * lanes):
-                evens[at], odds[at] = entries[even + at], entries[odd + at]
-            for a in range(rest):
-                for lane in range(lanes):
-                    with_even[lane] = scales[lane] * odds[a * lanes + lane]
-                    with_odd[lane] = scales[lane] * evens[a * lanes + lane]
-                for b in range(a):
-                    at, other = (a * size + b) * lanes, b * lanes
-                    for lane in range(lanes):
-                        entries[at + lane] += (
-                            with_even[lane] * evens[other + lane]
-                            - with_odd[lane] * odds[other + lane]
-                        )
+                for lane in range(_LANES):
+                    value = source[places[a, lane] * np.uint64(size) + places[b, lane]]
+                    matrices[a, b, lane] = factors[a, lane] * factors[b, lane] * value
+        for mode in range(size // 2 - 1, -1, -1):
+            for lane in range(_LANES):
+                draw = random_uniform(streams[lane], firsts[runs[lane]] * size + mode)
+                is_one = draw >= (1 - matrices[2 * mode + 1, 2 * mode, lane]) / 2
+                bits[starts[runs[lane]], mode >> 3] |= is_one << (mode & 7)
+                outcomes[lane] = 1 - 2 * is_one
+            _condition_lanes(matrices, mode, outcomes)
+
+
+@kernel
+def _condition_lanes(matrices: Array, mode: int, outcomes: Array) -> None:
+    """`_condition` of each matrices[:, :, lane]."""
+    even, odd = matrices[2 * mode], matrices[2 * mode + 1]
+    scales, with_even, with_odd = np.empty(_LANES), np.empty(_LANES), np.empty(_LANES)
+    for lane in range(_LANES):
+        scales[lane] = outcomes[lane] / (1 - outcomes[lane] * odd[2 * mode, lane])
+    for a in range(1, 2 * mode):
+        row = matrices[a]
+        for lane in range(_LANES):
+            with_even[lane], with_odd[lane] = (
+                scales[lane] * odd[a, lane],
+                scales[lane] * even[a, lane],
+            )
+        for b in range(a):
+            for lane in range(_LANES):
+                row[b, lane] += with_even[lane] * even[b, lane] - with_odd[lane] * odd[b, lane]
 
 
 @kernel
