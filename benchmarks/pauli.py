@@ -1,6 +1,7 @@
 """Pauli shadows against PennyLane, and the sampling of matrix product states."""
 
 import itertools
+import warnings
 
 import fermiscope as fs
 from fermiscope._estimate._pauli_variance import pauli_variance
@@ -16,7 +17,9 @@ def estimating(water, state):
     rate = shots / seconds(lambda: fs.simulate(plan, state, seed=1), repeats=1)
     report("Sampling water, a new Pauli setting for each shot", rate, "shots/s")
     data = fs.simulate(plan, state, seed=1)
-    ours = shots / seconds(lambda: fs.estimate(data).expectation(water))
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "The shots say nothing of")  # A few of the longest words.
+        ours = shots / seconds(lambda: fs.estimate(data).expectation(water))
     few = 200 if QUICK else 5000  # PennyLane holds all shots, terms and qubits in one array.
     settings, bits = (part[:few] for part in data.to_bits())
     shadow = qml.ClassicalShadow(bits.astype(int), plan.settings.bases[settings].astype(int))

@@ -43,14 +43,17 @@ def integrals(folder):
         fs.write_fcidump(molecule(name), folder / name)
         against_pyscf(name, folder / name)
     figures = []
-    for m in (12, 22) if QUICK else (33, 59):
+    few, many = (12, 22) if QUICK else (33, 59)
+    for m in (few, many):
         path = write_dense(folder / f"dense{m}", m)
         size = path.stat().st_size
         time = against_pyscf(f"{m} orbitals, {size / 1e6:.2g} MB", path)
         figures.append((size, time, peak_bytes(lambda path=path: fs.read_hamiltonian(path))))
     size, time, memory = np.divide(*figures[::-1])
-    for name, growth in (("time", time), ("memory", memory)):
-        report(f"FCIDUMP, ten times the file: {name}", 10 * growth / size, "×", at_most=10)
+    report("FCIDUMP, ten times the file: time", 10 * time / size, "×", at_most=10)
+    tensor = 10 * (many / few) ** 4 / size
+    note = f"{figures[1][2] / 1e6:.0f} MB; the tensor that is returned grows {tensor:.2f}×"
+    report("FCIDUMP, ten times the file: memory", 10 * memory / size, "×", at_most=10, note=note)
     code = f"import fermiscope as fs; fs.read_hamiltonian({str(folder / 'h2o_631g')!r})"
     theirs = f"from pyscf.tools import fcidump; fcidump.read({str(folder / 'h2o_631g')!r}, 0, 0)"
     note = f"PySCF {in_new_process(theirs)[0]:.2g} s"

@@ -10,7 +10,6 @@ does, and gives the whole error.
 """
 
 import functools
-import itertools
 import sys
 from dataclasses import replace
 
@@ -21,6 +20,7 @@ from scipy.linalg import hadamard
 from scipy.stats import unitary_group
 
 import fermiscope as fs
+from fermiscope._reproduce._transfer_matrices import Channels, transfer_matrix
 from fermiscope.interop._run_cirq import CirqMachine
 
 from harness import QUICK, report
@@ -28,8 +28,6 @@ from harness import QUICK, report
 MACHINES = ("willow_pink", "rainbow")
 SECTOR = fs.Sector(up=3, down=1)
 RUNS, SETTINGS, SHOTS = (2, 700, 100) if QUICK else (3, 800, 10_000)
-PAULIS = [cirq.unitary(gate) for gate in (cirq.I, cirq.X, cirq.Y, cirq.Z)]
-PULSE = cirq.PhasedXZGate(x_exponent=1, z_exponent=0, axis_phase_exponent=0)
 TO_CHANCES = hadamard(16) / 16
 VACUUM = functools.reduce(np.kron, [np.array([1.0, 0, 0, 1])] * 4)
 OUTCOMES = (np.arange(256)[:, None] >> np.arange(7, -1, -1) & 1).astype(np.uint8)
@@ -37,19 +35,6 @@ OUTCOMES = (np.arange(256)[:, None] >> np.arange(7, -1, -1) & 1).astype(np.uint8
 
 def stacked_kron(a, b):
     return (a[:, :, None, :, None] * b[:, None, :, None]).reshape(2, a.shape[1] * b.shape[1], -1)
-
-
-def transfer_matrix(operations, qubits):
-    words = itertools.product(PAULIS, repeat=len(qubits))
-    basis = np.array([functools.reduce(np.kron, word).ravel() for word in words])
-    total = np.eye(len(basis))
-    for operation in operations:
-        moment = cirq.Moment(operation).expand_to(qubits)
-        total = cirq.kraus_to_superoperator(cirq.kraus(moment)) @ total
-    matrix = (basis.conj() @ total @ basis.T).real / 2 ** len(qubits)
-    if list(qubits) != sorted(qubits):
-        matrix = matrix.reshape(4, 4, 4, 4).transpose(1, 0, 3, 2).reshape(16, 16)
-    return matrix
 
 
 class FastMachine(cirq.Sampler):
@@ -60,10 +45,8 @@ class FastMachine(cirq.Sampler):
     def __init__(self, name):
         engine = cirq_google.engine.create_default_noisy_quantum_virtual_machine(name)
         self.processor = engine.get_processor(name)
-        properties = cirq_google.engine.load_device_noise_properties(name)
-        self.model = cirq_google.NoiseModelFromGoogleNoiseProperties(properties)
-        self.rng, self.preparations = np.random.default_rng(1), {}
-        self.gate, self.idle = functools.cache(self._gate), functools.cache(self._idle)
+        self.channels, self.rng, self.preparations = Channels(name), np.random.default_rng(1), {}
+        self.gate = functools.cache(self._gate)
 
     def prepare(self, circuit, line, *, is_noisy):
         moments = circuit.to_cirq(line).moments
@@ -94,7 +77,8 @@ class FastMachine(cirq.Sampler):
         start, states = self.preparations[measure.qubits]
         is_prepared = moments[len(start) - 1 : len(start)] == start[-1:]
         steps, waiting = self._steps(moments[len(start) * is_prepared :], measure.qubits)
-        read, halves = (self.idle(measure.qubits, None) @ waiting)[:, :, ::3], []
+        waiting[:, 1] = [self.channels.misread(qubit) for qubit in measure.qubits] @ waiting[:, 1]
+        read, halves = waiting[:, :, ::3], []
         for half, state in enumerate(states if is_prepared else [VACUUM] * 2):
             # Each product of Z, carried back to the start without noise and with it.
             words = functools.reduce(stacked_kron, read[4 * half : 4 * half + 4]).mT
@@ -112,41 +96,26 @@ class FastMachine(cirq.Sampler):
         steps, waiting = ([], []), np.tile(np.eye(4), (8, 2, 1, 1))
         places = {qubit: place for place, qubit in enumerate(line)}
         for moment in moments:
-            first, before = moment.operations[0], waiting
-            waiting = self.idle(line, first.gate if len(first.qubits) == 2 else PULSE) @ before
             for operation in moment.operations:
                 low, matrices = places[operation.qubits[0]], self.gate(operation)
                 if len(operation.qubits) == 1:
-                    waiting[low] = matrices @ before[low]
+                    waiting[low] = matrices @ waiting[low]
                     continue
                 half, place = divmod(low, 4)
                 assert place < 3 and operation.qubits[1] == line[low + 1]
-                steps[half].append((place, matrices @ stacked_kron(*before[low : low + 2])))
+                steps[half].append((place, matrices @ stacked_kron(*waiting[low : low + 2])))
                 waiting[low : low + 2] = np.eye(4)
+            waiting[:, 1] = self.channels.relaxation(line, moment) @ waiting[:, 1]
         return steps, waiting
 
     def _gate(self, operation):
-        noisy = cirq.Circuit(operation).with_noise(self.model).all_operations()
-        return np.array([transfer_matrix(ops, operation.qubits) for ops in ([operation], noisy)])
-
-    def _idle(self, line, gate):
-        """What each qubit suffers while `gate` acts on others, or with None, as it is read."""
-        matrices = []
-        for place, qubit in enumerate(line):
-            others = line[6:] if place < 4 else line
-            if gate is None:
-                circuit = cirq.Circuit(cirq.measure(qubit))
-            else:
-                circuit = cirq.Circuit(gate(*others[: gate.num_qubits()]), cirq.I(qubit))
-            noisy = circuit.with_noise(self.model).all_operations()
-            own = [op for op in noisy if op.qubits == (qubit,) and not cirq.is_measurement(op)]
-            matrices.append([np.eye(4), transfer_matrix(own, [qubit])])
-        return np.array(matrices)
+        ideal = transfer_matrix([operation], operation.qubits)
+        return np.array([ideal, self.channels.noisy(operation)])
 
 
 def check_against_cirq(machine, circuit, line):
     machine.is_real = True
-    noisy = circuit.with_noise(machine.model).all_operations()
+    noisy = circuit.with_noise(machine.channels.model).all_operations()
     noisy = cirq.Circuit(op for op in noisy if not cirq.is_measurement(op))
     simulator = cirq.DensityMatrixSimulator(dtype=np.complex128)
     exact = simulator.simulate(noisy, qubit_order=line).final_density_matrix.diagonal().real

@@ -9,7 +9,7 @@ from scipy.stats import chisquare
 import fermiscope as fs
 from fermiscope._reproduce import _hubbard_circuit, _xxz_circuit
 from fermiscope._reproduce._trotter import RING, undamped
-from fermiscope._reproduce._virtual_machine import NOISE, Rainbow, chances
+from fermiscope._reproduce._virtual_machine import Rainbow, chances
 
 
 def test_the_sampler_has_the_chances_of_cirqs_density_matrix(rng):
@@ -27,7 +27,7 @@ def test_the_sampler_has_the_chances_of_cirqs_density_matrix(rng):
     ]
     simulator = cirq.DensityMatrixSimulator(dtype=np.complex128)
     for circuit, found in zip(circuits, chances(circuits), strict=True):
-        density = simulator.simulate(circuit.with_noise(NOISE)[:-1], qubit_order=line)
+        density = simulator.simulate(circuit.with_noise(Rainbow.noise)[:-1], qubit_order=line)
         exact = density.final_density_matrix.diagonal().real
         assert np.abs(found - exact).max() < 1e-6
 
