@@ -1,11 +1,13 @@
 """MkDocs hooks: fill the reference from the docstrings, and put the examples in the site."""
 
 import inspect
+import subprocess
+import sys
 from pathlib import Path
 
 from mkdocs.structure.files import File
 
-from interface import description, public_objects, signature
+from interface import commands, description, public_objects, returned_objects, signature
 
 EXAMPLES = Path(__file__).parents[1] / "examples"
 
@@ -19,16 +21,27 @@ def on_files(files, config):
 def on_page_markdown(markdown, page, config, files):
     if page.file.src_uri != "reference.md":
         return markdown.replace("](../examples/", "](examples/")
-    parts, owner = [markdown, "## fermiscope"], None
-    for name, value in public_objects():
+    parts = [markdown, "## fermiscope", *_entries(public_objects())]
+    parts += ["## What functions return", *_entries(returned_objects())]
+    parts += ["## Commands", *(_command(name) for name, _ in commands())]
+    return "\n\n".join(parts)
+
+
+def _entries(objects):
+    owner = None
+    for name, value in objects:
         parent, _, short = name.rpartition(".")
         if inspect.ismodule(value):
-            parts += [f"## {name}", description(value)]
+            yield from (f"## {name}", description(value))
             continue
         if parent != owner:
-            parts.append(f"### {short}")
+            yield f"### {short}"
         owner = name if inspect.isclass(value) else owner
-        parts.append(f"`{name.replace('fermiscope', 'fs', 1)}{signature(value)}`")
+        yield f"`{name.replace('fermiscope', 'fs', 1)}{signature(value)}`"
         if text := description(value):
-            parts.append(f"```text\n{text}\n```")
-    return "\n\n".join(parts)
+            yield f"```text\n{text}\n```"
+
+
+def _command(name):
+    text = subprocess.check_output([sys.executable, "-m", "fermiscope", name, "--help"], text=True)
+    return f"### fermiscope {name}\n\n```text\n{text}```"

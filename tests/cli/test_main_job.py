@@ -100,6 +100,8 @@ def test_modes_in_place_of_a_hamiltonian(cli, rng, h4_file):
         (["--shots", "1e4", "--settings", "10"], ["settings would see every term"]),
         (["--method", "magic"], ["matchgate"]),
         (["--option", "magic=1"], ["spin_adapted"]),
+        (["--option", "ancilla=no"], ["true or false"]),
+        (["--report", "page.pdf"], [".html"]),
         (["--mitigation", "magic"], ["symmetry"]),
         (["--report", "."], ["is a folder"]),
     ],
@@ -147,3 +149,27 @@ def test_noise_that_is_left_in_is_said_to_bias_the_energy(cli, h4_file):
     arguments = ["run", h4_file, "--shots", "1e5", "--seed", 1, "--mitigation", "none", "--json"]
     assert "noise" in cli(*arguments).json["remaining_bias"]
     assert "remaining_bias" not in cli(*arguments, "--noise", "none").json
+
+
+@pytest.mark.parametrize("method", ["basis-rotation", "derandomized-pauli", "swap-network"])
+def test_the_seed_decides_the_shots_of_a_design_that_draws_nothing(cli, h4_file, method):
+    arguments = ["run", h4_file, "--method", method, "--shots", "1e5", "--json", "--seed"]
+    first, again, other = (cli(*arguments, seed).json["energy"] for seed in (1, 1, 2))
+    assert first == again != other
+
+
+def test_a_hamiltonian_of_another_sector_is_pointed_out(cli, h4_file):
+    cli("run", h4_file, "--shots", "1e5", "--seed", 1, "--out", "x")
+    other = cli("estimate", "x", "--hamiltonian", h4_file, "--electrons", "2,2", "--json").json
+    assert "2 up, 2 down" in other["warnings"][0]
+    cli("simulate", "x").assert_refused("noise bitflip:0.02, not none")
+
+
+def test_an_interruption_is_one_line(cli, monkeypatch):
+    def interrupt(*arguments):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(Path, "is_dir", interrupt)
+    stopped = cli("info", "x")
+    monkeypatch.undo()
+    assert stopped.code == 130 and stopped.err.strip().startswith("Interrupted.")

@@ -75,6 +75,6 @@ def test_refusals(cli):
     cli("sync", "graph.csv", "--method", "fast").assert_refused("certified, sdp")
     cli("sync", "graph.csv", "--weights", "none").assert_refused("unit, information")
     cli("sync", "graph.csv", "--plot", "plot.bmp").assert_refused(".png")
-    cli("sync", "graph.csv", "--out", "graph.csv").assert_refused("the graph itself")
+    cli("sync", "graph.csv", "--out", "graph.csv").assert_refused("the input itself")
     cli("sync", "absent.g2o").assert_refused("absent.g2o", "no such file")
     assert Path("graph.csv").read_text() == chain

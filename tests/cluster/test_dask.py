@@ -87,3 +87,10 @@ def test_the_commands_take_a_scheduler(cli, client, h4_file):
     assert there["energy"] == cli("run", h4_file, *options).json["energy"]
     cli("run", h4_file, "--scheduler", address).assert_refused("--out")
     cli("estimate", "x", "--scheduler", address, "--workers", 2).assert_refused("not both")
+
+
+def test_a_cluster_gives_the_same_fidelity(client):
+    target = fs.GaussianState.from_occupations([1, 0, 0, 0, 1, 0])
+    data = fs.simulate(fs.plans.matchgate(6, shots=7000, settings=100, seed=1), target, seed=1)
+    here, there = (fs.estimate(data, client=c).fidelity(target) for c in (None, client))
+    assert (there.value, there.stderr) == pytest.approx((here.value, here.stderr), rel=1e-6)

@@ -42,7 +42,7 @@ def save(name, counts):
     [
         (6, fs.Sector(up=2, down=1), 300, 2, "cz"),
         (4, fs.Sector(up=2, down=1), 250, 2, "cz"),  # Half filling brings an ancilla.
-        (2, fs.Sector(particles=2), 16, 3, "sqrt-iswap"),
+        (2, fs.Sector(particles=2), 24, 3, "sqrt-iswap"),
     ],
 )
 def test_files_run_elsewhere_give_the_2_rdm(cli, rng, modes, sector, n_settings, version, gates):
@@ -190,3 +190,31 @@ def test_the_energy_of_ingested_counts_converges_within_its_band(tmp_path, metho
     assert len(curve) > 3
     for _, energy in curve:
         dense.assert_within_errors(energy, 2 - np.sqrt(8))
+
+
+@pytest.mark.parametrize("method", ["basis-rotation", "commuting", "orbital"])
+def test_a_wrong_bit_order_that_keeps_the_sector_is_noticed_and_can_be_undone(
+    cli, molecule, method
+):
+    ham = fs.interop.from_pyscf(molecule("H 0 0 0; H 0 0 0.75", basis="6-31g"))
+    plan = fs.make_plan(ham, method=method, shots=20_000, seed=1)
+    data = fs.simulate(plan, fs.ground_state(ham), noise="bitflip:0.02", seed=1)
+    rows = (f"{s},{''.join(map(str, bits))}" for s, bits in zip(*data.to_bits(), strict=True))
+    Path("shots.csv").write_text("\n".join(["setting,bits", *rows]))
+    fs.Experiment.create("run", plan, hamiltonian=ham)
+    ingest = ["ingest", "run", "shots.csv", "--json", "--bit-order"]
+
+    (warning,) = cli(*ingest, "qiskit").json["warnings"]
+    (stored,) = Path("run/shots").iterdir()
+    assert "opposite bit order" in warning and str(stored) in warning
+    cli(*ingest, "left").assert_refused(f"first delete {stored}")
+    stored.unlink()
+    assert cli(*ingest, "left").json["warnings"] == []
+
+
+def test_single_shots_of_calibration_settings_are_read(tmp_path):
+    plan = fs.plans.matchgate(2, shots=2, calibration_shots=2, seed=1)
+    (tmp_path / "shots.csv").write_text("setting,bits\n0,01\n1,11\n2,00\n3,10\n")
+    data = fs.read_counts(tmp_path / "shots.csv", plan, bit_order="left")
+    assert plan.n_calibration_settings == 2
+    assert data.shots_per_setting.tolist() == plan.shots_per_setting.tolist() == [1, 1, 1, 1]

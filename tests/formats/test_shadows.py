@@ -33,9 +33,9 @@ LEFT = {"bit_order": "left"}
         ({"ZX": {"10": 2, "11": 1}, "XY": {"01": 1}}, {"bit_order": "qiskit"}),
         (
             {"XZ": {"010": 0.5, "110": 0.25, "001": 0.25}, "YX": {"100": 0.25, "101": 0.75}},
-            LEFT | {"shots_per_setting": 4, "ancillas": "0"},
+            LEFT | {"shots_per_setting": 4, "postselect": "0"},
         ),
-        ({"XZ": {"010": 1, "011": 1, "111": 1}, "YX": {"100": 1}}, LEFT | {"ancillas": "*"}),
+        ({"XZ": {"010": 1, "011": 1, "111": 1}, "YX": {"100": 1}}, LEFT | {"postselect": "*"}),
     ],
 )
 def test_every_way_to_write_a_shadow(read, content, options):
@@ -52,7 +52,7 @@ def test_every_way_to_write_a_shadow(read, content, options):
         ({"XZ": {"01": 2}}, {}, "--bit-order"),
         ({"XZ": {"01": 0.5, "11": 0.5}}, LEFT, "--shots-per-setting"),
         ({"XZ": {"01": 0.25, "11": 0.75}}, LEFT | {"shots_per_setting": 10}, "whole counts"),
-        ({"XZ": {"011": 2}}, LEFT, "--ancillas"),
+        ({"XZ": {"011": 2}}, LEFT, "--postselect"),
         ({"XZ": {"01": -2}}, LEFT, "negative"),
         ({"0": {"01": 2}}, LEFT, "counts of a plan"),
     ],
@@ -88,8 +88,6 @@ def test_public_hardware_frequencies(public_data):
     recorded = json.loads((folder / "expected.json").read_text())
     for name in [name for name in recorded if name.endswith(".json")]:
         for kind, facts in recorded[name].items():
-            ancillas = {"raw": "*", "postselected": "0"}[kind] if len(recorded[name]) > 1 else None
-            data = fs.read_shadows(
-                folder / name, **LEFT, shots_per_setting=10**4, ancillas=ancillas
-            )
+            kept = {"raw": "*", "postselected": "0"}[kind] if len(recorded[name]) > 1 else None
+            data = fs.read_shadows(folder / name, **LEFT, shots_per_setting=10**4, postselect=kept)
             assert estimated(data, facts["paulis"]) == pytest.approx(list(facts["paulis"].values()))

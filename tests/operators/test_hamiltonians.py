@@ -49,3 +49,10 @@ def test_integrals_that_are_not_hermitian_are_refused():
 def test_impossible_sectors_are_refused(build, message):
     with pytest.raises(fs.FermiscopeError, match=message):
         build()
+
+
+def test_integrals_keep_a_magnetization_as_particles():
+    """Methods that read `particles` would take the state to have none."""
+    sector, expected = fs.Sector(magnetization=2), fs.Sector(particles=2)
+    assert fs.hubbard(3, sector=sector).sector == expected
+    assert fs.gaussian.QuadraticHamiltonian(np.eye(6), sector=sector).sector == expected

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from fermiscope._cli._outputs import require_writable, write_output
+from fermiscope._cli._outputs import require_format, require_writable, write_output
 
 if TYPE_CHECKING:
     from fermiscope.operators._operator import Operator
@@ -51,7 +51,7 @@ class EstimateOptions:
 
         require_known_options(self.mitigation, self.estimator)
         require_writable(self.rdm, ".npz")
-        require_writable(self.report, ".html")
+        require_format(self.report, ".html", ".htm")
 
     def answer(
         self,
@@ -61,9 +61,11 @@ class EstimateOptions:
         title: str,
         exact: float | None,
         client: object,
+        is_noisy: bool,
     ) -> tuple[dict[str, Any], Rows]:
         """Write the files that were asked for, and return what to print."""
         from fermiscope._estimate._choice import estimate
+        from fermiscope._estimate._score_estimator import REMAINS
 
         result = estimate(
             data,
@@ -95,12 +97,11 @@ class EstimateOptions:
             write_output(self.rdm, npz_writer(arrays))
         if self.report is not None:
             write_output(self.report, page)
-        record = {"energy": energy, "raw_energy": raw, "mitigation": result.mitigation}
-        if data.plan.score is not None and result.mitigation != "none":
-            from fermiscope._estimate._score_estimator import REMAINS
-
-            record["remaining_bias"] = REMAINS[result.mitigation]
-            rows.append(("Bias that remains", REMAINS[result.mitigation]))
+        record: dict[str, Any] = {"energy": energy, "raw_energy": raw, "exact_energy": exact}
+        record["mitigation"] = mitigation = result.mitigation
+        if is_noisy if mitigation == "none" else data.plan.score is not None:
+            record["remaining_bias"] = REMAINS[mitigation]
+            rows.append(("Bias that remains", REMAINS[mitigation]))
         return record, rows
 
 

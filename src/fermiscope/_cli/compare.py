@@ -7,7 +7,7 @@ import typer
 
 from fermiscope._cli._console import show
 from fermiscope._cli._options import HAMILTONIAN_HELP, NOISE_HELP, AsJson
-from fermiscope._cli._outputs import PICTURES, require_format, require_writable, write_output
+from fermiscope._cli._outputs import PICTURES, require_format, write_output
 from fermiscope._cli._reading import ReadOptions
 
 
@@ -53,7 +53,7 @@ def compare(
     from fermiscope._workflows._comparison import compare as compare_methods
 
     require_format(plot, *PICTURES)
-    require_writable(report, ".html")
+    require_format(report, ".html", ".htm")
     operator, title = reading.hamiltonian_or_water(hamiltonian)
     found = compare_methods(
         operator,

@@ -9,7 +9,7 @@ from fermiscope._cli._answers import EstimateOptions, describe_shots
 from fermiscope._cli._console import note, show
 from fermiscope._cli._options import AsJson, ClusterOptions, Folder, SkipDamaged
 from fermiscope._cli._reading import ReadOptions
-from fermiscope._support.errors import FermiscopeError, naming
+from fermiscope._support.errors import FermiscopeError, naming, warn
 
 
 def estimate(
@@ -42,12 +42,17 @@ def estimate(
     else:
         operator = reading.hamiltonian(hamiltonian, n_modes=plan.n_modes)
         title = f"{title}, {hamiltonian.name}"
+        if plan.sector and operator.sector and plan.sector != operator.sector:
+            warn(
+                f"{hamiltonian}: has the sector ({operator.sector}), but the shots are of a state "
+                f"with {plan.sector}. The energy is that state's."
+            )
     data, exact = experiment.read(skip_damaged=skip_damaged), None
     if estimating.report and operator is not None and plan.n_modes <= EXACT_UP_TO:
         exact = ground_energy(operator, sector=plan.sector)
     with cluster.client() as client, naming(folder):
         answers, answer_rows = estimating.answer(
-            data, operator, title=title, exact=exact, client=client
+            data, operator, title=title, exact=exact, client=client, is_noisy=True
         )
     if operator is None and not (estimating.rdm or estimating.report):
         note("This experiment has no Hamiltonian. Give --hamiltonian, --rdm or --report.")

@@ -41,7 +41,7 @@ def ingest(
 
     Every file is checked before any is stored. After an interruption, the same command resumes.
     """
-    from fermiscope._estimate._diagnosis import contradiction
+    from fermiscope._estimate._diagnosis import contradiction, seems_reversed
     from fermiscope._formats._circuit_files import read_device
     from fermiscope._formats._folder import Experiment
     from fermiscope._formats._folder_intake import Intake
@@ -52,7 +52,8 @@ def ingest(
     intake = Intake(experiment, note_skipped=note if skip_present else None, distinct=distinct)
     for file in files:
         intake.read(file, bit_order=bit_order, device=calibration)
-    for file, part, stored in intake.store():
+    added_parts = intake.store()
+    for file, part, stored in added_parts:
         undo = f"To take these shots out again, delete {stored}"
         if message := contradiction(part):
             warn(f"{file}: {message} {undo}")
@@ -63,6 +64,14 @@ def ingest(
                 f"{file}: adds to {counted(n_over, 'setting')} beyond the planned shots. That is "
                 f"right unless its counts include those that were ingested before. {undo}"
             )
-    record, rows = describe_shots(experiment.read())
+    data, score = experiment.read(), experiment.plan.score
+    operator = experiment.hamiltonian if score is None else score.target
+    if added_parts and operator is not None and seems_reversed(data, operator):
+        warn(
+            f"{folder}: its shots give a far lower energy in the opposite bit order. Unless the "
+            "state is meant to be high in energy, --bit-order is wrong. To take these shots out "
+            f"again, delete {', '.join(str(stored) for *_, stored in added_parts)}"
+        )
+    record, rows = describe_shots(data)
     added = record["shots"] - int(before.sum())
     show(record | {"added_shots": added}, [*rows, ("Added", f"{added:,}")], as_json=as_json)

@@ -26,6 +26,9 @@ COMMANDS = (
     "reproduce",
 )
 
+_INTERRUPTED = 130
+"""The status with which Typer exits on Ctrl-C."""
+
 app = typer.Typer(
     add_completion=False,
     no_args_is_help=True,
@@ -64,6 +67,10 @@ def main(arguments: list[str] | None = None) -> None:
     except FermiscopeError as error:
         print(f"Error: {error}", file=sys.stderr)
         sys.exit(2)
+    except SystemExit as stop:
+        if stop.code == _INTERRUPTED:
+            print("Interrupted. What was saved in a folder is kept.", file=sys.stderr)
+        raise
     except MemoryError:
         print("Error: this machine ran out of memory. Try a smaller problem.", file=sys.stderr)
         sys.exit(2)

@@ -92,7 +92,10 @@ def partition(
         ("Sets", f"{len(sets):,}, the largest of {record['largest_set']:,}"),
         ("Norm", f"{sets.norm:.6g}"),
         ("Partitioned norm", f"{sets.partitioned_norm:.6g}"),
-        ("Bounds for these sizes", "{:.6g} and {:.6g}".format(*sets.lower_bounds)),
+        (
+            "Its lower bounds",
+            "{:.6g} and {:.6g}, for sets of these sizes".format(*sets.lower_bounds),
+        ),
         ("Variance", f"{record['variance']:.6g} {where}"),
         ("Shots", f"{record['shots']:.3g} for an error of {error:g}"),
     ]

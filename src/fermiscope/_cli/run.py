@@ -61,14 +61,11 @@ def run(
         experiment.simulate(state, noise=channel, client=client)
         data = experiment.read()
         answers, answer_rows = estimating.answer(
-            data, operator, title=title, exact=exact, client=client
+            data, operator, title=title, exact=exact, client=client, is_noisy=channel is not None
         )
-    if channel is not None and answers["mitigation"] == "none":
-        answers["remaining_bias"] = "from all the noise"
-        answer_rows.append(("Bias that remains", answers["remaining_bias"]))
     record, rows = describe_plan(plan)
     show(
-        answers | {"exact_energy": exact, "shots": plan.shots, "noise": noise} | record,
+        answers | {"shots": plan.shots, "noise": noise} | record,
         [("Hamiltonian", title), *rows, ("Noise", noise), *answer_rows],
         as_json=as_json,
     )

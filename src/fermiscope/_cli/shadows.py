@@ -22,7 +22,7 @@ def shadows(
     shots_per_setting: Annotated[
         int | None, count_option(help="For frequencies: the shots in each basis.")
     ] = None,
-    ancillas: Annotated[
+    postselect: Annotated[
         str | None,
         typer.Option(
             metavar="BITS", help="For each extra bit: keep the shots with 0, 1, or all (*)."
@@ -46,7 +46,7 @@ def shadows(
         sector=ReadOptions(electrons=electrons).sector(),
         bit_order=bit_order,
         shots_per_setting=shots_per_setting,
-        ancillas=ancillas,
+        postselect=postselect,
     )
     Experiment.create(out, data.plan).add(data)
     record, rows = describe_shots(data)

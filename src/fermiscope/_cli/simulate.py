@@ -43,4 +43,5 @@ def simulate(
         experiment.simulate(given, noise=noise, seed=seed, client=client)
     record, rows = describe_shots(experiment.read())
     added = record["shots"] - before
-    show(record | {"added_shots": added}, [*rows, ("Added", f"{added:,}")], as_json=as_json)
+    rows += [("Noise", noise), ("Added", f"{added:,}")]
+    show(record | {"noise": noise, "added_shots": added}, rows, as_json=as_json)

@@ -104,7 +104,7 @@ def _rows(record: dict[str, Any]) -> Rows:
     ]
     for place, edge in enumerate(record["largest_residuals"]):
         first, second = edge["nodes"]
-        misfit = f"{edge['degrees']:.3g} degrees, cost {edge['residual']:.3g}"
+        misfit = f"{edge['degrees']:.3g} degrees, residual {edge['residual']:.3g}"
         rows.append(("" if place else "Worst edges", f"{first} -> {second}: {misfit}"))
     return rows
 

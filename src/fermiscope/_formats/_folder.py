@@ -24,7 +24,7 @@ from fermiscope._simulate._ground_state import ground_state
 from fermiscope._simulate._simulation import SIMULATED, Simulation
 from fermiscope._support.checks import Array
 from fermiscope._support.errors import FermiscopeError, warn
-from fermiscope.noise._channels import Noise, as_noise
+from fermiscope.noise._channels import Noise, as_noise, noise_text
 from fermiscope.operators._operator import Operator, as_hamiltonian
 from fermiscope.plans._plan import Plan
 from fermiscope.plans._shots import Shots, require_same_plan
@@ -61,6 +61,8 @@ class Experiment:
         cls, path: str | PathLike[str], plan: Plan, *, hamiltonian: object | None = None
     ) -> Experiment:
         """Start an experiment in a new or empty folder."""
+        if not isinstance(plan, Plan):
+            raise FermiscopeError(f"Expected a path and then a Plan, not {type(plan).__name__}.")
         folder = Path(path)
         require_unused(folder)
         record, arrays = plan._stored()
@@ -203,8 +205,9 @@ class Experiment:
         for notes in (file.notes for file in present):
             if (before := str(notes.get("noise"))) != simulation.noise_note:
                 raise FermiscopeError(
-                    f"{self.path}: its shots were simulated with the noise {before}, not "
-                    f"{simulation.noise_note}. Use the same noise, or start another experiment."
+                    f"{self.path}: its shots were simulated with the noise {noise_text(before)}, "
+                    f"not {noise_text(str(simulation.noise_note))}. Use the same noise, or "
+                    "start another experiment."
                 )
             if not is_same_mark(mark, notes.get("state", mark)):
                 raise FermiscopeError(

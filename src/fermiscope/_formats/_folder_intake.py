@@ -42,7 +42,8 @@ class Intake:
         """(file, its shots, where they are now) for each file that had new ones."""
         experiment, found = self.experiment, self._found
         for source in experiment._repeated(list(found)):
-            self._pass_over(found.pop(source)[0], "its shots are here already")
+            undo = f" To read it in another bit order, first delete {self._path(source)}"
+            self._pass_over(found.pop(source)[0], "its shots are here already", undo)
         for source, settings in experiment._repeated_settings(self._shots()).items():
             file, batch = found.pop(source)
             self._pass_over(
@@ -76,11 +77,11 @@ class Intake:
     def _shots(self) -> Shots:
         return Shots(self.experiment.plan, [batch for _, batch in self._found.values()])
 
-    def _pass_over(self, file: Path, cause: str) -> None:
+    def _pass_over(self, file: Path, cause: str, undo: str = "") -> None:
         if self.note_skipped is None:
             raise FermiscopeError(
                 f"{file}: {cause}, and would be counted twice. Nothing was ingested. Leave them "
                 "out, or give --skip-present. If another job gave equal counts by chance, ingest "
-                "it from a file of its own name, with --distinct."
+                f"it from a file of its own name, with --distinct.{undo}"
             )
         self.note_skipped(f"{file}: {cause}, and are passed over.")

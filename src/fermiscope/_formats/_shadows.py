@@ -26,7 +26,7 @@ def read_shadows(
     sector: Sector | None = None,
     bit_order: str | None = None,
     shots_per_setting: int | None = None,
-    ancillas: str | None = None,
+    postselect: str | None = None,
 ) -> Shots:
     """Shots in local Pauli bases, on a plan made of the bases that were measured.
 
@@ -37,16 +37,16 @@ def read_shadows(
         sector: The particle numbers of the state, if they are known.
         bit_order: "left" if qubit 0 is leftmost in both bases and bits, "qiskit" if rightmost.
         shots_per_setting: The shots in each basis, if the file holds frequencies and not counts.
-        ancillas: What to keep, if there are more bits than bases: for each further bit in turn,
+        postselect: What to keep, if there are more bits than bases: for each further bit in turn,
             "0" or "1" keeps the shots with that outcome, and "*" keeps all.
     """
     text = read_text(path)
     if looks_like_json(text):
-        bases, bits = _from_json(text, bit_order, shots_per_setting, ancillas)
-    elif (bit_order or "left", shots_per_setting, ancillas) != ("left", None, None):
+        bases, bits = _from_json(text, bit_order, shots_per_setting, postselect)
+    elif (bit_order or "left", shots_per_setting, postselect) != ("left", None, None):
         raise text.error(
             "This file lists single shots, with qubit 0 first. It takes no bit order, number of "
-            "shots or ancillas."
+            "shots or postselection."
         )
     else:
         bases, bits = _from_lines(text)
@@ -109,7 +109,7 @@ def _codes(strings: list[str]) -> Array:
 
 
 def _from_json(
-    text: Text, bit_order: str | None, shots: int | None, ancillas: str | None
+    text: Text, bit_order: str | None, shots: int | None, postselect: str | None
 ) -> tuple[Array, Array]:
     value = load_json(text)
     if not (
@@ -130,26 +130,26 @@ def _from_json(
             "Tangelo's files, or --bit-order qiskit if it is on the right (in Python, bit_order=)."
         )
     step = -1 if one_of("bit_order", bit_order, BIT_ORDERS) == "qiskit" else 1
-    if not re.fullmatch("[01*]*", ancillas := "" if ancillas is None else str(ancillas)):
-        raise FermiscopeError(f"ancillas must be made of 0, 1 and *, but it is {ancillas!r}.")
-    is_kept = re.compile(ancillas.replace("*", ".")).fullmatch
+    if not re.fullmatch("[01*]*", postselect := "" if postselect is None else str(postselect)):
+        raise FermiscopeError(f"postselect must be made of 0, 1 and *, but it is {postselect!r}.")
+    is_kept = re.compile(postselect.replace("*", ".")).fullmatch
     bases, strings, counts = [], [], []
     for key, outcomes in value.items():
         for string, count in zip(outcomes, _counts(text, key, outcomes, shots), strict=True):
             word = string.replace(" ", "")[::step]
-            if word.strip("01") or len(word) != n + len(ancillas):
+            if word.strip("01") or len(word) != n + len(postselect):
                 raise text.error(
-                    f"In basis {key}, {quoted(string)} is not {n + len(ancillas)} bits. If those "
+                    f"In basis {key}, {quoted(string)} is not {n + len(postselect)} bits. If those "
                     "after the measured qubits are ancillas, say which shots to keep: with one "
-                    'ancilla, --ancillas 0 postselects on 0, and "*" keeps all (in Python, '
-                    "ancillas=)."
+                    'ancilla, --postselect 0 postselects on 0, and "*" keeps all (in Python, '
+                    "postselect=)."
                 )
             if is_kept(word[n:]):
                 bases.append(key.upper()[::step])
                 strings.append(word[:n])
                 counts.append(count)
     if not sum(counts):
-        raise text.error("There are no shots to keep. Check the counts and the ancillas.")
+        raise text.error("There are no shots to keep. Check the counts and the postselection.")
     require_memory(
         sum(counts) * (6 * n + 32), f"{text.name}: Holding the shots", "Check the counts."
     )

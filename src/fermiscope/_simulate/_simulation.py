@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import json
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 from functools import cached_property
@@ -21,7 +20,7 @@ from fermiscope._support.progress import progress
 from fermiscope._support.streams import random_uniform, random_word, resolve_seed, stream_key
 from fermiscope._support.tables import load
 from fermiscope.gaussian._state import GaussianState
-from fermiscope.noise._channels import Noise, as_noise
+from fermiscope.noise._channels import Noise, as_noise, noise_note
 from fermiscope.plans._plan import Plan
 from fermiscope.plans._shots import Batch, Shots
 
@@ -123,7 +122,7 @@ class Simulation:
 
     @property
     def noise_note(self) -> Array:
-        return np.array(json.dumps(self.noise and {type(self.noise).__name__: vars(self.noise)}))
+        return np.array(noise_note(self.noise))
 
     @cached_property
     def _sampler(self) -> Sampler:

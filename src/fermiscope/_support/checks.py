@@ -46,7 +46,8 @@ def finite_array(name: str, value: ArrayLike, dtype: DTypeLike | None = None) ->
     except ValueError as error:
         raise FermiscopeError(f"{name} must be a rectangular array of numbers.") from error
     if array.dtype.kind not in "biufc":
-        raise FermiscopeError(f"{name} must hold numbers, but it holds {array.dtype}.")
+        found = "text" if array.dtype.kind in "US" else "other objects"
+        raise FermiscopeError(f"{name} must hold numbers, but it holds {found}.")
     if not np.isfinite(array).all():
         place = tuple(int(i) for i in np.argwhere(~np.isfinite(array))[0]) if array.ndim else ()
         raise FermiscopeError(f"{name} must be finite, but entry {place} is {array[place]}.")

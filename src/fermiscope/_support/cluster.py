@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import collections
+import logging
 import os
 import pickle
+import signal
 import warnings
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
@@ -54,9 +56,10 @@ def spread(
             warnings.filterwarnings("ignore", "Sending large graph")
             return client.submit(*call, pure=False)
 
-    held, waiting = submit(pickle.loads, pickle.dumps(shared)), collections.deque[Any]()
+    held, waiting = None, collections.deque[Any]()
     try:
         for item in items:
+            held = submit(pickle.loads, pickle.dumps(shared)) if held is None else held
             waiting.append(submit(work, held, item))
             if len(waiting) > 2 * n_slots(client):
                 yield waiting.popleft().result()
@@ -66,6 +69,24 @@ def spread(
         raise FermiscopeError(
             f"Several workers died on one chunk ({error}). Give each more memory, and run again."
         ) from error
+
+
+def _local_cluster(workers: int) -> Any:
+    threads = str(max(1, (os.cpu_count() or 1) // workers))
+    # A terminal sends Ctrl-C to the workers too. They inherit ignoring it, and are stopped by us.
+    handler = signal.signal(signal.SIGINT, signal.SIG_IGN)
+    try:
+        return _distributed().LocalCluster(
+            n_workers=workers,
+            threads_per_worker=1,
+            host="127.0.0.1",
+            dashboard_address=None,
+            scheduler_kwargs={"dashboard_address": "127.0.0.1:0"},
+            silence_logs=logging.CRITICAL,
+            env={"NUMBA_NUM_THREADS": os.environ.get("NUMBA_NUM_THREADS", threads)},
+        )
+    finally:
+        signal.signal(signal.SIGINT, handler)
 
 
 @contextmanager
@@ -78,16 +99,8 @@ def connected(scheduler: str | None, workers: int | None) -> Iterator[Any]:
         return
     distributed = _distributed()
     if workers is not None:
-        threads = str(max(1, (os.cpu_count() or 1) // workers))
         with (
-            distributed.LocalCluster(
-                n_workers=workers,
-                threads_per_worker=1,
-                host="127.0.0.1",
-                dashboard_address=None,
-                scheduler_kwargs={"dashboard_address": "127.0.0.1:0"},
-                env={"NUMBA_NUM_THREADS": os.environ.get("NUMBA_NUM_THREADS", threads)},
-            ) as cluster,
+            _local_cluster(workers) as cluster,
             distributed.Client(cluster, set_as_default=False) as client,
         ):
             yield client

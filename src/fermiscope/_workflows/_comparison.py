@@ -70,7 +70,7 @@ class Cost:
     refined: Cost | None = None
 
     @property
-    def least_seconds(self) -> float:
+    def _least_seconds(self) -> float:
         return min(self.seconds, (self.refined or self).seconds)
 
 
@@ -188,7 +188,7 @@ def compare(
             advance(1)
     if not costs:
         raise FermiscopeError(" ".join(f"{name}: {reason}" for name, reason in refused.items()))
-    costs = dict(sorted(costs.items(), key=lambda item: item[1].least_seconds))
+    costs = dict(sorted(costs.items(), key=lambda item: item[1]._least_seconds))
     best = min(costs, key=lambda name: channel is not None and costs[name].mitigation == "none")
     return Comparison(costs, refused, best, error, rate, float(load_time))
 

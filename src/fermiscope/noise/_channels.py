@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import json
+import re
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
@@ -113,3 +115,16 @@ def as_noise(value: object) -> Noise | None:
             "or readout:P01,P10, with probabilities such as 0.02."
         )
     return channel(*probabilities)
+
+
+def noise_note(channel: Noise | None) -> str:
+    """JSON, as a batch of simulated shots records it."""
+    return json.dumps(channel and {type(channel).__name__: vars(channel)})
+
+
+def noise_text(note: str) -> str:
+    """A note as `as_noise` reads it, such as "bitflip:0.02", if it has such a form."""
+    for name, kind in _BY_NAME.items():
+        if note.startswith(f'{{"{kind.__name__}"') and "[" not in note:
+            return f"{name}:{','.join(re.findall(': ([0-9][^,}]*)', note))}"
+    return "none" if note == "null" else note

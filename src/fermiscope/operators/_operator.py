@@ -20,7 +20,8 @@ def as_operator(value: object, *, n_modes: int | None = None) -> Operator:
     if not isinstance(value, Operator):
         raise FermiscopeError(
             "Expected a MolecularHamiltonian, MajoranaSum or PauliSum, but received "
-            f"{type(value).__name__}. A file is read with read_hamiltonian."
+            f"{type(value).__name__}. Read a file with read_hamiltonian, or write terms with "
+            "PauliSum.from_terms or MajoranaSum.from_ladder."
         )
     if n_modes is not None and value.n_modes != n_modes:
         raise FermiscopeError(
