@@ -4,7 +4,10 @@ strict: true
 theme:
   name: readthedocs
   highlightjs: false
+extra_css:
+  - site.css
 markdown_extensions:
+  - attr_list
   - tables
   - fenced_code
   - toc:

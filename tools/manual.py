@@ -1,6 +1,7 @@
 """MkDocs hooks: fill the reference from the docstrings, and put the examples in the site."""
 
 import inspect
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -37,9 +38,17 @@ def _entries(objects):
         if parent != owner:
             yield f"### {short}"
         owner = name if inspect.isclass(value) else owner
-        yield f"`{name.replace('fermiscope', 'fs', 1)}{signature(value)}`"
+        yield f"`{name.replace('fermiscope', 'fs', 1)}{signature(value)}`\n{{: .signature}}"
         if text := description(value):
-            yield f"```text\n{text}\n```"
+            yield _as_markdown(text)
+
+
+def _as_markdown(docstring):
+    """Arguments become a list, and the signs in equations stay as they are."""
+    text = re.sub(r"(`[^`]*`)|([*_\[])", lambda found: found[1] or f"\\{found[2]}", docstring)
+    prose, *listed = re.split(r"^(?:Args|Attributes):$", text, flags=re.MULTILINE)
+    item = re.compile(r"^    ([\w\\, ]+):", re.MULTILINE)
+    return "\n".join([prose, *(item.sub(r"- **\1**:", part) for part in listed)])
 
 
 def _command(name):
