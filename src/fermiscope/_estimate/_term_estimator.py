@@ -27,6 +27,7 @@ from fermiscope._estimate._unseen import (
     require_scatter,
     require_seen,
     twirled_classes,
+    warn_if_rough,
 )
 from fermiscope._support.bits import words_from_indices
 from fermiscope._support.checks import Array
@@ -46,8 +47,6 @@ TALLIERS = {
 _MOST_CONTROL_TERMS = 2**20
 """Past this, only the controls with A = 1 are used."""
 _RESAMPLED_GROUPS = 256
-_MOST_ROUGH = 0.1
-"""Of the terms that are asked for."""
 
 
 @dataclass(frozen=True)
@@ -84,7 +83,8 @@ class TermEstimator(Estimator):
         # settings kept whole would hide the covariance of the terms that they show.
         is_raw = options.mitigation == "none" and tallier is None
         self._needs_scatter = plan.random and not (is_raw and options.estimator != "plain")
-        if self.tallier.is_binary and has_few_settings(self._shots_per_setting):
+        self._has_few = self.tallier.is_binary and has_few_settings(self._shots_per_setting)
+        if self._has_few:
             self.tallier.keeps_settings_whole = self._needs_scatter
         self._last_tally: list[tuple[Terms, Tally]] = []
         self._vacuum_tallies: dict[tuple[Class, ...], Tally] = {}
@@ -191,14 +191,10 @@ class TermEstimator(Estimator):
             is_lacking[rare] = is_seen[rare] = False
         unseen = wanted[is_lacking[wanted]]
         require_seen(self.tallier, self.prepared, terms, unseen, labels, len(wanted))
-        if self._needs_scatter and self.tallier.is_binary:
+        if self._needs_scatter and self._has_few:
             require_scatter(self._shots_per_setting)
-            if raw.is_rough[wanted].mean() > _MOST_ROUGH:
-                warn(
-                    "Error bars may be too small: the noise differs between settings by more than "
-                    "their shots explain, and many terms show in only a few. Use more settings, "
-                    "with fewer shots each."
-                )
+        elif self._needs_scatter:
+            warn_if_rough(raw.is_rough[wanted])
         means, damping = raw.means, np.ones(len(terms))
         if self.options.mitigation != "none":
             factors = self._factors(terms, raw, classes)

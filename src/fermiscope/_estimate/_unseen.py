@@ -19,6 +19,7 @@ from fermiscope.plans._plan import Plan
 from fermiscope.plans._shots import Shots
 
 _FEW_SETTINGS = 20
+_MOST_ROUGH = 0.1
 _WITNESSES_A_QUBIT = 4
 
 
@@ -41,6 +42,16 @@ def require_scatter(shots_per_group: Array) -> None:
         warn(
             f"Error bars are unreliable: they rest on the scatter between settings, and most of "
             f"the shots are in just {count}. {remedy}"
+        )
+
+
+def warn_if_rough(is_rough: Array) -> None:
+    """Of the terms that are asked for, as `Moments` marks them."""
+    if is_rough.mean() > _MOST_ROUGH:
+        warn(
+            "Error bars may be too small: the noise differs between settings by more than their "
+            "shots explain, and many terms show in only a few. Use more settings, with fewer "
+            "shots each."
         )
 
 

@@ -21,11 +21,11 @@ from fermiscope.interop._run_machine import (
     UNBOUND,
     Machine,
     fits_a_line,
-    restoring_swaps,
     shared_layout,
     wrong_width,
 )
 from fermiscope.noise._device import Device
+from fermiscope.plans._pauli_circuits import line_swaps
 from fermiscope.plans._plan import Plan
 from fermiscope.plans._settings import Settings
 
@@ -62,7 +62,7 @@ class CirqMachine(Machine):
             self.chip.require_line(line)
             if not all(map(self._is_native, circuit.all_operations())):
                 circuit, places = self._routed(circuit, line)
-                circuit.append(cirq.SWAP(*line[b : b + 2]) for b in restoring_swaps(places))
+                circuit.append(cirq.SWAP(*line[b : b + 2]) for b in line_swaps(places))
                 circuit = self._in_native_gates(circuit)
         self._prepared[line] = circuit
 

@@ -94,17 +94,6 @@ def fits_a_line(circuits: Circuit | CircuitBatch) -> bool:
     return bool(np.abs(np.diff(circuits.qubits.astype(int))).max(initial=0) <= 1)
 
 
-def restoring_swaps(places: Sequence[int]) -> list[int]:
-    """Bonds to swap, in order, that bring each qubit j from places[j] back to j."""
-    holds, bonds = np.argsort(places).tolist(), []
-    for turn in range(len(holds)):
-        for bond in range(turn % 2, len(holds) - 1, 2):
-            if holds[bond] > holds[bond + 1]:
-                holds[bond], holds[bond + 1] = holds[bond + 1], holds[bond]
-                bonds.append(bond)
-    return bonds
-
-
 def wrong_width(n_qubits: int, plan: Plan) -> FermiscopeError:
     ancillas = " The ancillas are added for you." if plan.n_ancillas else ""
     return FermiscopeError(

@@ -17,7 +17,8 @@ from fermiscope._support.checks import Array
 from fermiscope._support.errors import FermiscopeError
 from fermiscope.circuits import Circuit
 from fermiscope.interop._run_lines import Chip, Line
-from fermiscope.interop._run_machine import fits_a_line, restoring_swaps, shared_layout
+from fermiscope.interop._run_machine import fits_a_line, shared_layout
+from fermiscope.plans._pauli_circuits import line_swaps
 from fermiscope.plans._settings import Settings
 
 _NO_VALUES = np.zeros(0)
@@ -127,6 +128,6 @@ def _routed(circuit: Any, chip: Chip, line: Line) -> Any:
         seed_transpiler=0,
     )
     restored = QuantumCircuit(len(line)).compose(routed)
-    for bond in restoring_swaps(routed.layout.final_index_layout()):
+    for bond in line_swaps(routed.layout.final_index_layout()).tolist():
         restored.swap(bond, bond + 1)
     return restored

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -43,16 +44,23 @@ def pauli_circuits(settings: PauliBases, rows: Array, gates: str) -> CircuitBatc
     )
 
 
-def _swaps(order: Array) -> Circuit:
-    """An odd-even sort on a line, which takes the fewest swaps and at most n layers."""
+def line_swaps(order: Array | Sequence[int]) -> Array:
+    """The bonds to swap, in turn, that bring what is on qubit order[j] to qubit j.
+
+    It is an odd-even sort, which takes the fewest swaps and at most n layers.
+    """
     n, goals, layers = len(order), np.argsort(order), []
     for layer in range(n):
         bonds = np.arange(layer % 2, n - 1, 2)
         bonds = bonds[goals[bonds] > goals[bonds + 1]]
         goals[bonds], goals[bonds + 1] = goals[bonds + 1], goals[bonds]
         layers.append(bonds)
-    bonds = np.concatenate(layers)
-    return Circuit(n, np.full(len(bonds), SWAP), bonds[:, None] + [0, 1], np.zeros((len(bonds), 3)))
+    return np.concatenate(layers)
+
+
+def _swaps(order: Array) -> Circuit:
+    pairs = line_swaps(order)[:, None] + [0, 1]
+    return Circuit(len(order), np.full(len(pairs), SWAP), pairs, np.zeros((len(pairs), 3)))
 
 
 def _encoder(encoding: str, n_modes: int) -> Circuit:
