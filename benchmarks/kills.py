@@ -14,6 +14,7 @@ import time
 from pathlib import Path
 
 import numpy as np
+import pyscf.lib
 
 import fermiscope as fs
 from fermiscope._cli.main import main as command_line
@@ -83,6 +84,7 @@ def kill_often(arguments):
 
 
 def main():
+    pyscf.lib.num_threads(1)  # A fork waits for ever on the OpenMP threads of its parent.
     _runs._SHOTS_A_CHUNK = 5000  # Many small batches put more of the kills inside a write.
     hamiltonian = fs.hubbard(3)
     plan = fs.make_plan(hamiltonian, shots=5000 * BATCHES, settings=BATCHES, seed=1)
