@@ -7,7 +7,7 @@ from functools import partial
 from fermiscope._estimate._diagnosis import contradiction
 from fermiscope._estimate._estimator import Options
 from fermiscope._estimate._result import Result
-from fermiscope._support.checks import one_of
+from fermiscope._support.checks import one_of, require_switches
 from fermiscope._support.cluster import checked_client
 from fermiscope._support.errors import FermiscopeError, warn
 from fermiscope._support.tables import load
@@ -66,6 +66,7 @@ def estimate(
             f"Expected Shots, but received {type(data).__name__}. They come from simulate, run, "
             "read_counts or Experiment.read."
         )
+    require_switches(control_variates=control_variates)
     require_known_options(mitigation, estimator)
     plan = data.plan
     if not data.shots_per_setting[: len(plan.settings)].any():

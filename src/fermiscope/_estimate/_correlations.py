@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from fermiscope._estimate._estimator import Estimator
 from fermiscope._estimate._packed import hermitian, n_orbitals
 from fermiscope._estimate._uncertain import Estimate
-from fermiscope._support.checks import Array, one_of
+from fermiscope._support.checks import Array, one_of, require_switches
 from fermiscope._support.errors import FermiscopeError
 from fermiscope.operators._sums import MajoranaSum
 
@@ -47,6 +47,7 @@ def spin_squared(n_modes: int) -> MajoranaSum:
 
 
 def correlations(estimator: Estimator, kind: str, *, connected: bool) -> Estimate:
+    require_switches(connected=connected)
     n = estimator.plan.n_modes
     if one_of("kind", kind, _SITE_OPERATORS) != "occupation":
         n_orbitals(n, f"A {kind} correlation")

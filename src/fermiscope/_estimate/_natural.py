@@ -7,11 +7,12 @@ import numpy as np
 from fermiscope._estimate._estimator import Estimator
 from fermiscope._estimate._packed import checked_order, measured, n_orbitals, spin_sum
 from fermiscope._estimate._uncertain import Estimate
-from fermiscope._support.checks import Array
+from fermiscope._support.checks import Array, require_switches
 
 
 class NaturalOrbitals:
     def __init__(self, estimator: Estimator, *, spin_summed: bool) -> None:
+        require_switches(spin_summed=spin_summed)
         n = estimator.plan.n_modes
         size = n_orbitals(n, "A spin sum") if spin_summed else n
         (rdm,) = measured(estimator, [checked_order(1, n)])

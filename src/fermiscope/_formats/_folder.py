@@ -22,7 +22,7 @@ from fermiscope._formats._folder_repeats import repeated_settings
 from fermiscope._formats._folder_states import is_same_mark, state_mark
 from fermiscope._simulate._ground_state import ground_state
 from fermiscope._simulate._simulation import SIMULATED, Simulation
-from fermiscope._support.checks import Array
+from fermiscope._support.checks import Array, require_switches
 from fermiscope._support.errors import FermiscopeError, warn
 from fermiscope.noise._channels import Noise, as_noise, noise_text
 from fermiscope.operators._operator import Operator, as_hamiltonian
@@ -119,6 +119,7 @@ class Experiment:
 
     def read(self, *, skip_damaged: bool = False) -> Shots:
         """The shots so far. They stay on disk, and are read one batch at a time."""
+        require_switches(skip_damaged=skip_damaged)
         return Shots(self.plan, self._batch_files(skip_damaged=skip_damaged))
 
     def add(self, data: Shots) -> None:

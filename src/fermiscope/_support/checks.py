@@ -39,6 +39,14 @@ def one_of(name: str, value: object, choices: Collection[str]) -> str:
     return value
 
 
+def require_switches(**switches: object) -> None:
+    """Python takes "no" and (False, False) for true, so only plain truth values pass, and None."""
+    for name, value in switches.items():
+        is_plain = isinstance(value, numbers.Integral | np.bool_) and value in (0, 1)
+        if not is_plain and value is not None:
+            raise FermiscopeError(f"{name} must be true or false, but it is {value!r}.")
+
+
 def finite_array(name: str, value: ArrayLike, dtype: DTypeLike | None = None) -> Array:
     """A read-only copy of `value`. With no `dtype` it is complex only where `value` needs that."""
     try:

@@ -89,14 +89,11 @@ def _sizer(
     options: dict[str, Any],
 ) -> Callable[..., Plan]:
     """A method's first parameter is `n_modes` or `hamiltonian`. It gets the hints that it names."""
-    first, *accepted = parameters = inspect.signature(build).parameters
+    first, *accepted = inspect.signature(build).parameters
     if unknown := [name for name in options if name not in accepted]:
         raise FermiscopeError(
             f"The method {method} has no option {unknown[0]}. It takes: {', '.join(accepted)}."
         )
-    for name, value in options.items():
-        if str(parameters[name].annotation).startswith("bool") and isinstance(value, str):
-            raise FermiscopeError(f"{name} must be true or false, but it is {value!r}.")
     if first == "n_modes" and isinstance(target, Operator):
         target = target.n_modes
     elif first != "n_modes" and not isinstance(target, Operator):

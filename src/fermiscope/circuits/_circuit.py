@@ -9,7 +9,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from fermiscope._support.checks import Array, read_only, set_fields, whole_number
+from fermiscope._support.checks import Array, read_only, require_switches, set_fields, whole_number
 from fermiscope._support.errors import FermiscopeError
 from fermiscope.circuits import _export, _su2
 from fermiscope.circuits._drawing import draw
@@ -165,14 +165,17 @@ class Circuit(GateArrays):
 
     def to_qiskit(self, *, measure: bool = False) -> Any:
         """A QuantumCircuit. With `measure`, qubit j is read into bit j of the register "c"."""
+        require_switches(measure=measure)
         return _export.to_qiskit(self, measure)
 
     def to_cirq(self, qubits: Sequence[Any] | None = None, *, measure: bool = False) -> Any:
         """A cirq.Circuit on `qubits`, or on a line. With `measure`, all are read under key "c"."""
+        require_switches(measure=measure)
         return _export.to_cirq(self, qubits, measure)
 
     def to_qasm(self, *, version: int = 3, measure: bool = False) -> str:
         """OpenQASM 3 or 2. With `measure`, q[j] is read into c[j]."""
+        require_switches(measure=measure)
         return _export.to_qasm(self, whole_number("version", version, least=2, most=3), measure)
 
     def _depth(self, single_cost: int) -> int:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fermiscope._support.checks import Array, whole_number
+from fermiscope._support.checks import Array, require_switches, whole_number
 from fermiscope._support.errors import FermiscopeError, warn
 from fermiscope._support.streams import resolve_seed
 from fermiscope.gaussian._descent import Energy, anneal, descend, wick_energy, with_equal_spins
@@ -51,6 +51,7 @@ def hartree_fock(
     n, energy = terms.n_modes, wick_energy(terms)
     starts, rng = _checked_search(starts, seed)
     sector = checked_sector(sector or terms.sector, n)
+    require_switches(restricted=restricted)
     if restricted:
         if sector is None or not sector.has_spin or sector.up != sector.down:
             raise FermiscopeError(

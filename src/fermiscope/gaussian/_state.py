@@ -9,7 +9,14 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fermiscope._support.checks import Array, finite_array, read_only, set_fields, whole_number
+from fermiscope._support.checks import (
+    Array,
+    finite_array,
+    read_only,
+    require_switches,
+    set_fields,
+    whole_number,
+)
 from fermiscope._support.errors import FermiscopeError
 from fermiscope._support.limits import MAX_MODES, require_memory
 from fermiscope.gaussian._matrices import (
@@ -80,6 +87,7 @@ class GaussianState:
     @classmethod
     def nearest(cls, covariance: ArrayLike, *, pure: bool = False) -> GaussianState:
         """The state, or pure state, nearest to an antisymmetric matrix in the Frobenius norm."""
+        require_switches(pure=pure)
         matrix = with_symmetry(_NAME, square_matrices(_NAME, covariance, majorana=True))
         frame, values = antisymmetric_normal_form(matrix)
         return cls(rotated_product(frame, np.ones_like(values) if pure else np.minimum(values, 1)))

@@ -8,7 +8,14 @@ from typing import overload
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fermiscope._support.checks import Array, finite_array, read_only, set_fields, whole_number
+from fermiscope._support.checks import (
+    Array,
+    finite_array,
+    read_only,
+    require_switches,
+    set_fields,
+    whole_number,
+)
 from fermiscope._support.errors import FermiscopeError
 from fermiscope._support.limits import MAX_MODES
 from fermiscope._support.streams import resolve_seed
@@ -95,6 +102,7 @@ class GaussianUnitary:
     ) -> GaussianUnitary:
         """A draw from the Haar measure of O(2n), or of U(n) if `orbital` is set."""
         n_modes = whole_number("n_modes", n_modes, least=1, most=MAX_MODES)
+        require_switches(orbital=orbital)
         rng = np.random.default_rng(resolve_seed(seed))
         if orbital:
             return cls.from_orbitals(haar_matrices(rng, 1, n_modes, real=False)[0])

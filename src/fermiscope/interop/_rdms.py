@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fermiscope._formats._spin_order import their_modes
-from fermiscope._support.checks import Array, finite_array, one_of
+from fermiscope._support.checks import Array, finite_array, one_of, require_switches
 from fermiscope._support.errors import FermiscopeError
 
 # Their tensor is ours, transposed by these axes. Each is its own inverse.
@@ -35,6 +35,7 @@ def export_rdm(
 
     With `spin_summed` there is one tensor over the orbitals, summed over all spins.
     """
+    require_switches(spin_summed=spin_summed)
     tensor, axes = finite_array("rdm", rdm), _AXES[one_of("library", library, _AXES)]
     if tensor.ndim not in axes or len(set(tensor.shape)) != 1:
         raise FermiscopeError(

@@ -13,7 +13,7 @@ import numpy as np
 
 from fermiscope._formats._folder import Experiment
 from fermiscope._formats._folder_jobs import Job, open_jobs
-from fermiscope._support.checks import Array, whole_number
+from fermiscope._support.checks import Array, require_switches, whole_number
 from fermiscope._support.errors import FermiscopeError, warn
 from fermiscope._support.progress import progress
 from fermiscope._support.tables import load
@@ -61,6 +61,7 @@ def run(
     """
     if not isinstance(plan, Plan):
         raise FermiscopeError(f"Expected a Plan first, but received {type(plan).__name__}.")
+    require_switches(short=short)
     lines = given_lines(qubits, plan.n_qubits)
     machine = _machine(sampler, preparation, plan, lines[0] if lines else None)
     if job_circuits is not None:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from fermiscope._support.checks import finite_array, whole_number
+from fermiscope._support.checks import finite_array, require_switches, whole_number
 from fermiscope._support.errors import FermiscopeError
 from fermiscope._support.limits import MAX_MODES, require_memory
 from fermiscope.operators._molecular import MolecularHamiltonian
@@ -101,6 +101,7 @@ def _shape(sites: int | Sequence[int]) -> list[int]:
 
 def lattice_bonds(shape: Sequence[int], *, periodic: bool) -> list[tuple[int, int]]:
     """The nearest neighbours of a grid, each pair once."""
+    require_switches(periodic=periodic)
     grid = np.arange(math.prod(shape)).reshape(shape)
     bonds: list[tuple[int, int]] = []
     for axis, side in enumerate(shape):

@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from fermiscope._support.bits import words_from_indices
-from fermiscope._support.checks import Array, finite_array, read_only, set_fields
+from fermiscope._support.checks import Array, finite_array, read_only, require_switches, set_fields
 from fermiscope._support.errors import FermiscopeError
 from fermiscope._support.limits import require_memory
 from fermiscope.operators._algebra import POWERS_OF_I, add_by_label
@@ -42,6 +42,7 @@ class MolecularHamiltonian:
     spin_orbitals: bool = field(default=False, kw_only=True)
 
     def __post_init__(self) -> None:
+        require_switches(spin_orbitals=self.spin_orbitals)
         one, two = finite_array("one_body", self.one_body), finite_array("two_body", self.two_body)
         m = one.shape[-1] if one.ndim else 0
         layouts = [((m, m), (m,) * 4), ((2, m, m), (3, m, m, m, m))]

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from fermiscope._support.checks import whole_number
+from fermiscope._support.checks import require_switches, whole_number
 from fermiscope._support.errors import FermiscopeError
 from fermiscope._support.limits import MAX_MODES
 from fermiscope._support.streams import resolve_seed, stream_key
@@ -50,6 +50,7 @@ def matchgate(
     """
     n_modes = whole_number("n_modes", n_modes, least=1, most=MAX_MODES)
     shots, sector, seed = checked_shots(shots), checked_sector(sector, n_modes), resolve_seed(seed)
+    require_switches(short=short)
     blocks = twirl_blocks(n_modes, sector, spin_adapted=spin_adapted, ancilla=ancilla)
     if settings is None:
         settings = min(shots, default_settings(blocks))
@@ -80,13 +81,14 @@ def twirl_blocks(
     n_modes: int, sector: Sector | None, *, spin_adapted: bool | None, ancilla: bool | None
 ) -> Blocks:
     """The sets of modes to mix, each followed by its ancilla if it has one."""
+    require_switches(spin_adapted=spin_adapted, ancilla=ancilla)
     has_spin = sector is not None and sector.has_spin
     if spin_adapted and not has_spin:
         raise FermiscopeError(
             "A spin-adapted plan needs the electrons of each spin. Give Sector(up=..., down=...)."
         )
     conserved = sector._conserved(n_modes) if sector else []
-    whole = not has_spin or spin_adapted is False
+    whole = not has_spin or spin_adapted not in (None, True)
     blocks, next_ancilla = [], n_modes
     for modes in [range(n_modes)] if whole else [modes for modes, _ in conserved]:
         # Σ Z over m modes is m − 2η, and its noise grows as √m.

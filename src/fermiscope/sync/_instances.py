@@ -5,7 +5,13 @@ from collections.abc import Hashable, Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fermiscope._support.checks import Array, finite_array, positive_number, whole_number
+from fermiscope._support.checks import (
+    Array,
+    finite_array,
+    positive_number,
+    require_switches,
+    whole_number,
+)
 from fermiscope._support.errors import FermiscopeError
 from fermiscope._support.limits import require_memory
 from fermiscope._support.streams import resolve_seed
@@ -50,6 +56,7 @@ def procrustes(clouds: ArrayLike, *, group: str = "SO", center: bool = True) -> 
         )
     m, _, n = points.shape
     require_memory(m * m * (200 + 40 * n * n), f"Comparing {m:,} clouds", "Use fewer clouds.")
+    require_switches(center=center)
     if center:
         points = points - points.mean(axis=1, keepdims=True)
     matrices, offsets = [], []

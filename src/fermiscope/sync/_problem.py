@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fermiscope._support.checks import Array, finite_array, read_only, set_fields
+from fermiscope._support.checks import Array, finite_array, read_only, require_switches, set_fields
 from fermiscope._support.errors import FermiscopeError
 from fermiscope.sync._groups import (
     as_matrices,
@@ -57,6 +57,7 @@ class Problem:
         offsets: ArrayLike = 0.0,
         skipped: Mapping[str, int] | None = None,
     ) -> None:
+        require_switches(poses=poses)
         names, ends = _number_nodes(edges, nodes)
         blocks = checked_matrices("matrices", matrices)
         if len(blocks) != len(ends):

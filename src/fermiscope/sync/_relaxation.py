@@ -8,7 +8,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fermiscope._simulate._state_vector import StateVector
-from fermiscope._support.checks import Array, finite_array, one_of, positive_number, whole_number
+from fermiscope._support.checks import (
+    Array,
+    finite_array,
+    one_of,
+    positive_number,
+    require_switches,
+    whole_number,
+)
 from fermiscope._support.errors import warn
 from fermiscope.circuits import Circuit
 from fermiscope.operators import PauliSum
@@ -39,6 +46,7 @@ class Relaxation:
     projected: bool = True
 
     def __post_init__(self) -> None:
+        require_switches(projected=self.projected)
         as_problem(self.problem)
 
     @property
@@ -93,6 +101,7 @@ class Relaxation:
         "vertex" has r settings, and "gram" has r + r(r − 1)⌈log₂ nodes⌉.
         """
         one_of("rounding", rounding, ROUNDINGS)
+        require_switches(local=local)
         return plan_readings(self.problem, self._encoding, rounding, shots, bool(local))
 
     def gram(self, source: object) -> Array:

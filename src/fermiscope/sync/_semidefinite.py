@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.sparse import coo_array
 
-from fermiscope._support.checks import Array, read_only
+from fermiscope._support.checks import Array, read_only, require_switches
 from fermiscope._support.errors import FermiscopeError
 from fermiscope._support.optional import require
 from fermiscope.sync._groups import inner, nearest
@@ -50,6 +50,7 @@ def semidefinite(problem: Problem, *, hull: bool = False) -> SemidefiniteResult:
     Willsky). That adds nothing for O(n), and for SO(n) a matrix of 2^(n−1) rows for each pair.
     """
     m, n = as_problem(problem).n_nodes, problem.dimension
+    require_switches(hull=hull)
     hull = hull and problem.group == "SO" and m > 1
     _check_size(m, n, hull)
     cvxpy = require("cvxpy", purpose="A semidefinite program", extra="sdp")
