@@ -106,6 +106,27 @@ def test_shots_depend_on_neither_threads_nor_chunks(rng, monkeypatch, is_gaussia
     assert not np.array_equal(bits(1, 2**20), bits(1, 2**20, seed=3))
 
 
+@pytest.mark.parametrize("method", ["matchgate", "haar", "pauli"])
+@pytest.mark.parametrize("is_gaussian", [False, True])
+def test_long_runs_are_cut_for_threads_and_give_the_same_shots(
+    rng, monkeypatch, is_gaussian, method
+):
+    vector, covariance = dense.random_gaussian(rng, 4)
+    state = fs.GaussianState(covariance) if is_gaussian else fs.StateVector(vector)
+    plan = getattr(fs.plans, method)(4, shots=100_003, settings=3, seed=1)
+
+    def shots(threads):
+        monkeypatch.setattr(numba.config, "NUMBA_NUM_THREADS", threads)
+        return fs.simulate(plan, state, noise="bitflip:0.1", seed=2).to_bits()
+
+    for alone, shared in zip(shots(1), shots(7), strict=True):
+        assert np.array_equal(alone, shared)
+    parts = []
+    next(_runs.chunks(plan.shots_per_setting)).in_threads(lambda part: parts.append(part.shots))
+    assert sum(parts) == plan.shots
+    assert max(parts) <= plan.shots / 7 + 1
+
+
 @pytest.mark.parametrize(
     ("make", "message"),
     [

@@ -8,10 +8,12 @@ from typing import NamedTuple
 import numpy as np
 
 from fermiscope._support.checks import Array
-from fermiscope._support.kernels import in_threads
+from fermiscope._support.kernels import in_threads, n_threads
 
 _SHOTS_A_CHUNK = 2**20
 _SETTINGS_A_CHUNK = 2**16
+_LONG_RUN = 2**14
+"""Shots that are worth a thread of their own."""
 
 
 class Runs(NamedTuple):
@@ -35,11 +37,20 @@ class Runs(NamedTuple):
 
     def in_threads(self, work: Callable[[Runs], None], *, grain: int = 8) -> None:
         """Call `work` on parts that keep their `starts`, and so fill one array together."""
+        are_long = self.shots >= _LONG_RUN * len(self.settings)
+        runs = self._cut(n_threads()) if are_long else self
         in_threads(
-            lambda start, stop: work(Runs(*(array[start:stop] for array in self))),
-            len(self.settings),
-            grain=grain,
+            lambda start, stop: work(Runs(*(array[start:stop] for array in runs))),
+            len(runs.settings),
+            grain=1 if are_long else grain,
         )
+
+    def _cut(self, n_parts: int) -> Runs:
+        """The same shots, with a new run wherever one of `n_parts` equal parts begins."""
+        starts = np.union1d(self.starts, self.shots * np.arange(n_parts) // n_parts)
+        old = np.searchsorted(self.starts, starts, side="right") - 1
+        firsts = self.firsts[old] + starts - self.starts[old]
+        return Runs(self.settings[old], firsts, np.diff(starts, append=self.shots), starts)
 
 
 Sampler = Callable[[Runs, np.uint64], Array]
