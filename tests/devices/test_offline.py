@@ -3,6 +3,7 @@
 import errno
 import json
 import os
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -210,6 +211,20 @@ def test_a_wrong_bit_order_that_keeps_the_sector_is_noticed_and_can_be_undone(
     cli(*ingest, "left").assert_refused(f"first delete {stored}")
     stored.unlink()
     assert cli(*ingest, "left").json["warnings"] == []
+
+
+@pytest.mark.parametrize("method", ["basis-rotation", "commuting", "tailored"])
+def test_estimate_notices_reversed_bits_unless_their_order_is_known(molecule, method):
+    ham = fs.interop.from_pyscf(molecule("H 0 0 0; H 0 0 0.75", basis="6-31g"))
+    plan = fs.make_plan(ham, method=method, shots=20_000, seed=1)
+    data = fs.simulate(plan, fs.ground_state(ham), noise="bitflip:0.02", seed=1)
+    settings, bits = data.to_bits()
+    with pytest.warns(fs.FermiscopeWarning, match="opposite bit order"):
+        fs.estimate(fs.Shots.from_bits(plan, settings, bits[:, ::-1], source="job 1"))
+    with warnings.catch_warnings(action="error"):
+        fs.estimate(fs.Shots.from_bits(plan, settings, bits))
+        highest = fs.GaussianState.from_occupations([0, 0, 0, 1] * 2)
+        fs.estimate(fs.simulate(plan, highest, seed=1))
 
 
 def test_single_shots_of_calibration_settings_are_read(tmp_path):

@@ -41,7 +41,7 @@ def ingest(
 
     Every file is checked before any is stored. After an interruption, the same command resumes.
     """
-    from fermiscope._estimate._diagnosis import contradiction, seems_reversed
+    from fermiscope._estimate._diagnosis import contradiction, reversal
     from fermiscope._formats._circuit_files import read_device
     from fermiscope._formats._folder import Experiment
     from fermiscope._formats._folder_intake import Intake
@@ -64,14 +64,10 @@ def ingest(
                 f"{file}: adds to {counted(n_over, 'setting')} beyond the planned shots. That is "
                 f"right unless its counts include those that were ingested before. {undo}"
             )
-    data, score = experiment.read(), experiment.plan.score
-    operator = experiment.hamiltonian if score is None else score.target
-    if added_parts and operator is not None and seems_reversed(data, operator):
-        warn(
-            f"{folder}: its shots give a far lower energy in the opposite bit order. Unless the "
-            "state is meant to be high in energy, --bit-order is wrong. To take these shots out "
-            f"again, delete {', '.join(str(stored) for *_, stored in added_parts)}"
-        )
+    data = experiment.read()
+    if added_parts and (message := reversal(data, experiment.hamiltonian)):
+        paths = ", ".join(str(stored) for *_, stored in added_parts)
+        warn(f"{folder}: {message} To take these shots out again, delete {paths}")
     record, rows = describe_shots(data)
     added = record["shots"] - int(before.sum())
     show(record | {"added_shots": added}, [*rows, ("Added", f"{added:,}")], as_json=as_json)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from functools import partial
 
-from fermiscope._estimate._diagnosis import contradiction
+from fermiscope._estimate._diagnosis import contradiction, reversal
 from fermiscope._estimate._estimator import Options
 from fermiscope._estimate._result import Result
 from fermiscope._support.checks import one_of, require_switches
@@ -88,7 +88,7 @@ def estimate(
         warn(_FIXED_SIGNS)
     raw = Options(mitigation="none", estimator=estimator, control_variates=False)
     result = _result(data._on(checked_client(client)), table, options, raw)
-    if message := contradiction(data):
+    if message := contradiction(data) or reversal(data):
         warn(message)
     return result
 

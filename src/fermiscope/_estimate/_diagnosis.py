@@ -15,6 +15,7 @@ from fermiscope._estimate._symmetry import Class, class_name, z_strings
 from fermiscope._estimate._term_estimator import TermEstimator
 from fermiscope._estimate._terms import ChosenTerms, Terms
 from fermiscope._estimate._uncertain import Estimate, Linearized
+from fermiscope._simulate._simulation import SIMULATED
 from fermiscope._support.bits import unpack_words
 from fermiscope._support.checks import Array
 from fermiscope._support.errors import FermiscopeError, FermiscopeWarning
@@ -31,6 +32,10 @@ _LEAST_SIGNAL = 0.3
 _SAMPLED_BATCHES, _SAMPLED_SETTINGS, _SAMPLED_REPEATS = 16, 2**14, 32
 _TWO_BODY_UP_TO = 48
 _PARTS, _SETTINGS_A_PART = 16, 50
+_REVERSED = (
+    "The shots give a far lower energy in the opposite bit order. Unless the state is meant to be "
+    "high in energy, the bit order is wrong."
+)
 
 
 def contradiction(data: Shots) -> str | None:
@@ -53,16 +58,20 @@ def contradiction(data: Shots) -> str | None:
     )
 
 
-def seems_reversed(data: Shots, hamiltonian: Operator) -> bool:
-    """Whether the energy is far lower with the bits of each shot in the opposite order.
+def reversal(data: Shots, hamiltonian: Operator | None = None) -> str | None:
+    """A warning, if the energy is far lower with the bits of each shot in the opposite order.
 
     Settings that keep the sector cannot show a wrong order otherwise, if the spins are as many.
+    A plan for one Hamiltonian brings its own.
     """
     plan, n = data.plan, data.plan.n_qubits
-    if plan.twirled and plan.sector is not None:
-        return False
-    if plan.score is not None and not data.shots_per_setting[: len(plan.settings)].all():
-        return False
+    if plan.score is not None:
+        is_whole = data.shots_per_setting[: len(plan.settings)].all()
+        hamiltonian = plan.score.target if is_whole else None
+    if hamiltonian is None or (plan.twirled and plan.sector is not None):
+        return None
+    if all(map(_has_known_order, data._batches)):
+        return None
     sample = _sample(data, every_setting=plan.score is not None)
     flipped = [
         replace(b, bits=np.packbits(unpack_words(b.bits, n)[:, ::-1], axis=1, bitorder="little"))
@@ -77,11 +86,16 @@ def seems_reversed(data: Shots, hamiltonian: Operator) -> bool:
                 for shots in (sample, Shots(plan, flipped))
             )
     except FermiscopeError:  # The sample gives no energy yet.
-        return False
+        return None
     terms = hamiltonian.to_majorana()
     spread = np.linalg.norm((terms - terms.constant).coefficients)  # Of the whole spectrum.
     least = max(_SIGMAS * np.hypot(ours.stderr, other.stderr), spread / 4)
-    return bool(ours.value - other.value > least)
+    return _REVERSED if ours.value - other.value > least else None
+
+
+def _has_known_order(batch: BatchSource) -> bool:
+    """Simulated shots have, and those that `run` fetched from a machine."""
+    return batch.source.startswith(SIMULATED) or "machine" in batch.notes
 
 
 def _sample(data: Shots, *, every_setting: bool = False) -> Shots:
