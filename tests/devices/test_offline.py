@@ -227,6 +227,15 @@ def test_estimate_notices_reversed_bits_unless_their_order_is_known(molecule, me
         fs.estimate(fs.simulate(plan, highest, seed=1))
 
 
+def test_reversed_bits_are_noticed_where_few_settings_have_most_shots(molecule):
+    ham = fs.interop.from_pyscf(molecule("Li 0 0 0; H 0 0 1"))
+    plan = fs.make_plan(ham, method="unitary-partition", shots=10**6, seed=1)
+    data = fs.simulate(plan, fs.ground_state(ham), noise="bitflip:0.05", seed=1)
+    settings, bits = data.to_bits()
+    with pytest.warns(fs.FermiscopeWarning, match="opposite bit order"):
+        fs.estimate(fs.Shots.from_bits(plan, settings, bits[:, ::-1]))
+
+
 def test_single_shots_of_calibration_settings_are_read(tmp_path):
     plan = fs.plans.matchgate(2, shots=2, calibration_shots=2, seed=1)
     (tmp_path / "shots.csv").write_text("setting,bits\n0,01\n1,11\n2,00\n3,10\n")

@@ -29,12 +29,15 @@ _SIGMAS = 5
 _MOST_MISFIT = 0.4
 """In particles. A wrong sector is off by about 1, and a usable device by far less."""
 _LEAST_SIGNAL = 0.3
+_LEAST_GAP = 1 / 3
+"""Of the spectrum's spread. Garbled bits obey no variational bound, so they can gain a little."""
 _SAMPLED_BATCHES, _SAMPLED_SETTINGS, _SAMPLED_REPEATS = 16, 2**14, 32
+_SAMPLED_SHOTS = 2**16
 _TWO_BODY_UP_TO = 48
 _PARTS, _SETTINGS_A_PART = 16, 50
 _REVERSED = (
     "The shots give a far lower energy in the opposite bit order. Unless the state is meant to be "
-    "high in energy, the bit order is wrong."
+    "high in energy, the bit order is likely wrong: check it on a circuit with a known outcome."
 )
 
 
@@ -89,7 +92,7 @@ def reversal(data: Shots, hamiltonian: Operator | None = None) -> str | None:
         return None
     terms = hamiltonian.to_majorana()
     spread = np.linalg.norm((terms - terms.constant).coefficients)  # Of the whole spectrum.
-    least = max(_SIGMAS * np.hypot(ours.stderr, other.stderr), spread / 4)
+    least = max(_SIGMAS * np.hypot(ours.stderr, other.stderr), _LEAST_GAP * spread)
     return _REVERSED if ours.value - other.value > least else None
 
 
@@ -102,15 +105,16 @@ def _sample(data: Shots, *, every_setting: bool = False) -> Shots:
     """Evenly spaced batches, settings and shots, so that the check costs little at any size."""
     batches = data._split()[0]._batches
     most = _SAMPLED_SETTINGS // (1 if data.plan.settings.kind != "rotation" else 16)
-    if every_setting:
-        most = data.shots * len(batches)
+    share = 0.0
+    if every_setting:  # A setting with many shots has a large variance, so it keeps its share.
+        most, share = data.shots * len(batches), min(1, _SAMPLED_SHOTS / data.shots)
     else:
         batches = tuple(batches[i] for i in _spaced(len(batches), _SAMPLED_BATCHES))
     sample = []
     for batch in (source.load() for source in batches):
         runs = _spaced(len(batch.counts), most // len(batches))
         firsts, counts = (np.cumsum(batch.counts) - batch.counts)[runs], batch.counts[runs]
-        kept = counts.clip(max=_SAMPLED_REPEATS)
+        kept = np.maximum(counts.clip(max=_SAMPLED_REPEATS), (share * counts).astype(np.int64))
         run = np.repeat(np.arange(len(runs)), kept)
         turn = np.arange(len(run)) - (np.cumsum(kept) - kept)[run]
         rows = firsts[run] + (2 * turn + 1) * counts[run] // (2 * kept[run])
