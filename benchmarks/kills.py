@@ -18,7 +18,7 @@ import pyscf.lib
 
 import fermiscope as fs
 from fermiscope._cli.main import main as command_line
-from fermiscope._simulate import _runs
+from fermiscope._simulate.samplers import _runs
 
 from harness import QUICK, report
 

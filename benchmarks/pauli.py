@@ -4,7 +4,7 @@ import itertools
 import warnings
 
 import fermiscope as fs
-from fermiscope._estimate._pauli_variance import pauli_variance
+from fermiscope._workflows._pauli_variance import pauli_variance
 
 from harness import QUICK, in_new_process, molecule, report, seconds
 

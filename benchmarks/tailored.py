@@ -8,8 +8,8 @@ from scipy.stats import unitary_group
 
 import fermiscope as fs
 from fermiscope._workflows._exact_variances import setting_variances
-from fermiscope.plans._rotations import Rotations
-from fermiscope.plans._strings import strings_of
+from fermiscope.plans._kinds._rotations import Rotations
+from fermiscope.plans._molecular._strings import strings_of
 
 from harness import QUICK, in_new_process, molecule, report, seconds
 

@@ -20,8 +20,8 @@ from scipy.linalg import hadamard
 from scipy.stats import unitary_group
 
 import fermiscope as fs
+from fermiscope._devices.cirq._machine import CirqMachine
 from fermiscope._reproduce._transfer_matrices import Channels, transfer_matrix
-from fermiscope.interop._run_cirq import CirqMachine
 
 from harness import QUICK, report
 

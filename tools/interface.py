@@ -16,8 +16,8 @@ from fermiscope._support.tables import load
 
 PINNED = Path(__file__).parents[1] / "tests" / "public_interface.txt"
 RETURNED = [
-    "_partition._partition:Partition",
-    "_partition._reduction:Reduction",
+    "plans._partition._partition:Partition",
+    "plans._partition._reduction:Reduction",
     "_workflows._comparison:Comparison",
     "_workflows._comparison:Cost",
     "circuits._batch:CircuitBatch",

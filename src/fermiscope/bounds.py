@@ -18,7 +18,7 @@ from fermiscope._support.streams import resolve_seed
 from fermiscope.operators._operator import as_operator
 from fermiscope.operators._sector import Sector
 from fermiscope.operators._sums import PauliSum
-from fermiscope.plans._swap_pauli import swap_pauli_eigenvalue
+from fermiscope.plans._paulis._swap_pauli import swap_pauli_eigenvalue
 
 __all__ = [
     "bernstein_shots",
@@ -154,7 +154,7 @@ def cover_settings(
 
     With no sector it is never below `times` × `squared_shadow_norm(n_modes, k)`.
     """
-    from fermiscope.plans._cover import find_cover
+    from fermiscope.plans._covers._cover import find_cover
 
     return len(find_cover(n_modes, k, times, sector, construction, resolve_seed(seed)).matchings)
 

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import fermiscope as fs
-from fermiscope._simulate import _runs
+from fermiscope._simulate.samplers import _runs
 from fermiscope._support.cluster import connected
 from fermiscope._support.progress import listening
 

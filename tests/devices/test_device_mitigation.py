@@ -11,9 +11,9 @@ from qiskit.providers.fake_provider import GenericBackendV2
 from qiskit.transpiler import CouplingMap
 
 import fermiscope as fs
-from fermiscope._estimate._device_losses import device_factors
+from fermiscope._devices.cirq._noise import device_of
 from fermiscope.circuits._batch import CircuitBatch
-from fermiscope.interop._run_cirq_noise import device_of
+from fermiscope.noise._losses import device_factors
 
 import reference as dense
 

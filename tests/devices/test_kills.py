@@ -9,11 +9,11 @@ import numpy as np
 import pytest
 
 import fermiscope as fs
-from fermiscope._simulate import _runs
+from fermiscope._simulate.samplers import _runs
 
 CHUNK = 200
 START = (
-    f"import sys, fermiscope._simulate._runs as r; r._SHOTS_A_CHUNK = {CHUNK};"
+    f"import sys, fermiscope._simulate.samplers._runs as r; r._SHOTS_A_CHUNK = {CHUNK};"
     "from fermiscope._cli.main import main; main(sys.argv[1:])"
 )
 

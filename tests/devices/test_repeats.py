@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import fermiscope as fs
-from fermiscope._formats._folder_states import is_same_mark, state_mark
+from fermiscope._simulate._marks import is_same_mark, state_mark
 
 import reference as dense
 

@@ -18,11 +18,11 @@ from qiskit_aer.noise import NoiseModel, depolarizing_error
 from qiskit_aer.primitives import SamplerV2
 
 import fermiscope as fs
+from fermiscope._devices._placement import Chip
 from fermiscope.circuits._batch import CircuitBatch
-from fermiscope.interop._run_lines import Chip
-from fermiscope.plans._gate_lists import GateLists
-from fermiscope.plans._pauli_bases import PauliBases
-from fermiscope.plans._rotations import Rotations
+from fermiscope.plans._kinds._gate_lists import GateLists
+from fermiscope.plans._kinds._pauli_bases import PauliBases
+from fermiscope.plans._kinds._rotations import Rotations
 
 import reference as dense
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import fermiscope as fs
-from fermiscope.plans._permutations import Permutations
+from fermiscope.plans._kinds._permutations import Permutations
 
 import reference as dense
 

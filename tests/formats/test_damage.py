@@ -10,8 +10,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import fermiscope as fs
-from fermiscope._formats._text import read_text
-from fermiscope._formats._xyz import _atoms, looks_like_xyz
+from fermiscope._formats.molecules._xyz import _atoms, looks_like_xyz
+from fermiscope._formats.text._text import read_text
 
 PLAN = fs.plans.matchgate(2, shots=30, settings=3, seed=1)
 HEADER = "&FCI NORB=2,NELEC=2,MS2=0,\n ORBSYM=2*1,{}\n&END\n"

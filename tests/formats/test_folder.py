@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import fermiscope as fs
-from fermiscope._simulate import _runs
+from fermiscope._simulate.samplers import _runs
 
 import reference as dense
 

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import fermiscope as fs
-from fermiscope._formats._text import read_text
+from fermiscope._formats.text._text import read_text
 
 
 def recorded(folder):

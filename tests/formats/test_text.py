@@ -5,7 +5,7 @@ import tracemalloc
 import pytest
 
 import fermiscope as fs
-from fermiscope._formats import _text
+from fermiscope._formats.text import _text
 
 CLEAN = "Énergie à Köln\n-0.5 X0 Z1\n\n0.25 Y1\n"
 SAVED = {

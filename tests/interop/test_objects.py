@@ -12,7 +12,7 @@ from qiskit.quantum_info import Pauli, SparseObservable, SparsePauliOp, Statevec
 
 import fermiscope as fs
 from fermiscope import interop
-from fermiscope._simulate._states import as_state
+from fermiscope._simulate.states._accepted import as_state
 
 import reference
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import fermiscope as fs
-from fermiscope._estimate._pauli_variance import pauli_variance
+from fermiscope._workflows._pauli_variance import pauli_variance
 
 import reference as dense
 

@@ -8,10 +8,10 @@ import pytest
 from qiskit.quantum_info import Statevector
 
 import fermiscope as fs
-from fermiscope._estimate._pauli_tally import PauliTallier
-from fermiscope._estimate._terms import ChosenTerms
+from fermiscope._estimate.tallies._pauli_tally import PauliTallier
+from fermiscope._estimate.tallies._terms import ChosenTerms
 from fermiscope.bounds import swap_pauli_eigenvalue
-from fermiscope.plans._pauli_bases import PauliBases
+from fermiscope.plans._kinds._pauli_bases import PauliBases
 
 import reference as dense
 
@@ -139,7 +139,7 @@ def test_uneven_readout_noise_is_removed(rng, mitigation, magnetization, ancilla
 
 
 def test_variances_of_the_symmetry_operators_are_those_of_chapter_6(rng):
-    from fermiscope._estimate._pauli_variance import pauli_variance
+    from fermiscope._workflows._pauli_variance import pauli_variance
 
     n, m = 6, 2
     state = fs.StateVector(dense.random_state(rng, n, fs.Sector(particles=2)))

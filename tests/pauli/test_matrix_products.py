@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import fermiscope as fs
-from fermiscope._simulate import _mps_samplers
+from fermiscope._simulate.samplers import _mps as _mps_samplers
 
 import reference as dense
 

@@ -7,9 +7,9 @@ from scipy.stats import ortho_group, unitary_group
 
 import fermiscope as fs
 from fermiscope.circuits._batch import CircuitBatch
-from fermiscope.plans._gate_lists import GateLists
-from fermiscope.plans._pauli_bases import PauliBases
-from fermiscope.plans._rotations import Rotations
+from fermiscope.plans._kinds._gate_lists import GateLists
+from fermiscope.plans._kinds._pauli_bases import PauliBases
+from fermiscope.plans._kinds._rotations import Rotations
 
 import reference as dense
 

@@ -4,8 +4,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import fermiscope as fs
-from fermiscope.plans._permutations import Permutations
-from fermiscope.plans._shares import weighted_shares
+from fermiscope.plans._core._shares import weighted_shares
+from fermiscope.plans._kinds._permutations import Permutations
 
 from reference import assert_drawn_from
 

@@ -80,7 +80,7 @@ def test_the_cheaper_design_says_so_and_predicts_its_variance(rng, layout, real,
 def test_cisd_agrees_with_pyscf(molecule):
     from pyscf import ci
 
-    from fermiscope.plans._proxy import Proxy
+    from fermiscope.plans._molecular._proxy import Proxy
 
     field = molecule("Li 0 0 0; H 0 0 1.6")
     proxy = Proxy.of(fs.interop.from_pyscf(field))

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import fermiscope as fs
-from fermiscope._estimate._permutation_tally import PermutationTallier
-from fermiscope._estimate._terms import ChosenTerms, EvenTerms
+from fermiscope._estimate.tallies._permutation_tally import PermutationTallier
+from fermiscope._estimate.tallies._terms import ChosenTerms, EvenTerms
 from fermiscope._support.bits import words_from_indices
 
 import reference as dense

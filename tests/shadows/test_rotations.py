@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import fermiscope as fs
-from fermiscope.plans._rotations import Rotations
+from fermiscope.plans._kinds._rotations import Rotations
 
 import reference as dense
 

@@ -3,7 +3,7 @@ import pytest
 from pyscf import fci
 
 import fermiscope as fs
-from fermiscope._simulate import _ground_state
+from fermiscope._simulate.states import _ground_state
 
 import reference as dense
 

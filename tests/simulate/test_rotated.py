@@ -4,7 +4,7 @@ from scipy.linalg import block_diag
 from scipy.stats import ortho_group, unitary_group
 
 import fermiscope as fs
-from fermiscope.plans._rotations import Rotations
+from fermiscope.plans._kinds._rotations import Rotations
 
 import reference
 

@@ -3,8 +3,8 @@ import numpy as np
 import pytest
 
 import fermiscope as fs
-from fermiscope._simulate import _covariance, _runs
-from fermiscope.plans._pauli_bases import PauliBases
+from fermiscope._simulate.samplers import _covariance, _runs
+from fermiscope.plans._kinds._pauli_bases import PauliBases
 
 import reference as dense
 

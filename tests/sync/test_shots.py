@@ -3,7 +3,7 @@ import pytest
 
 import fermiscope as fs
 from fermiscope import sync
-from fermiscope.plans._shots import Shots
+from fermiscope.plans._core._shots import Shots
 
 
 def relaxation_of(group="SO", n=3, m=4, **options):

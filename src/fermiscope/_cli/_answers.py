@@ -10,8 +10,8 @@ from fermiscope._cli._outputs import require_format, require_writable, write_out
 
 if TYPE_CHECKING:
     from fermiscope.operators._operator import Operator
-    from fermiscope.plans._plan import Plan
-    from fermiscope.plans._shots import Shots
+    from fermiscope.plans._core._plan import Plan
+    from fermiscope.plans._core._shots import Shots
 
 Rows = list[tuple[str, ...]]
 
@@ -65,7 +65,7 @@ class EstimateOptions:
     ) -> tuple[dict[str, Any], Rows]:
         """Write the files that were asked for, and return what to print."""
         from fermiscope._estimate._choice import estimate
-        from fermiscope._estimate._score_estimator import REMAINS
+        from fermiscope._estimate.estimators._score_estimator import REMAINS
 
         result = estimate(
             data,

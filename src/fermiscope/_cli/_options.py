@@ -15,7 +15,7 @@ from fermiscope._support.errors import FermiscopeError
 
 if TYPE_CHECKING:
     from fermiscope.operators import Sector
-    from fermiscope.plans._plan import Plan
+    from fermiscope.plans._core._plan import Plan
 
 
 def parse_count(text: str | int) -> int:

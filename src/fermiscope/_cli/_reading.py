@@ -61,7 +61,7 @@ class ReadOptions:
         return reading.hamiltonian(WATER), f"water, {reading.basis}"
 
     def hamiltonian(self, path: Path, *, n_modes: int | None = None) -> "Operator":
-        from fermiscope._formats._hamiltonians import read_hamiltonian
+        from fermiscope._formats.hamiltonians._reader import read_hamiltonian
 
         active_space = None
         if self.active_space is not None:

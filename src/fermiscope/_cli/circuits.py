@@ -29,8 +29,8 @@ def circuits(
     Append each circuit to your preparation, run it for the shots that index.json gives, and bring
     the counts back with: fermiscope ingest
     """
-    from fermiscope._formats._circuit_files import write_circuits
-    from fermiscope._formats._folder import Experiment
+    from fermiscope._experiment._circuit_files import write_circuits
+    from fermiscope._experiment._folder import Experiment
 
     experiment = Experiment(folder)
     plan = experiment.plan

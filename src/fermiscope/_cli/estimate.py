@@ -26,8 +26,8 @@ def estimate(
     as_json: AsJson = False,
 ) -> None:
     """Turn an experiment's shots into an energy and RDMs."""
-    from fermiscope._formats._folder import Experiment
-    from fermiscope._simulate._ground_state import EXACT_UP_TO, ground_energy
+    from fermiscope._experiment._folder import Experiment
+    from fermiscope._simulate.states._ground_state import EXACT_UP_TO, ground_energy
 
     estimating.check()
     experiment = Experiment(folder)

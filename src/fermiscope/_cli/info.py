@@ -29,7 +29,7 @@ def info(
 ) -> None:
     """Say what a file or an experiment holds."""
     import fermiscope as fs
-    from fermiscope._formats._folder_jobs import open_jobs
+    from fermiscope._experiment._jobs import open_jobs
 
     record: dict[str, Any]
     rows: Rows

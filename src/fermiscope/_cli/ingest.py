@@ -42,9 +42,9 @@ def ingest(
     Every file is checked before any is stored. After an interruption, the same command resumes.
     """
     from fermiscope._estimate._diagnosis import contradiction, reversal
-    from fermiscope._formats._circuit_files import read_device
-    from fermiscope._formats._folder import Experiment
-    from fermiscope._formats._folder_intake import Intake
+    from fermiscope._experiment._circuit_files import read_device
+    from fermiscope._experiment._folder import Experiment
+    from fermiscope._experiment._intake import Intake
 
     experiment = Experiment(folder)
     before = experiment.read().shots_per_setting

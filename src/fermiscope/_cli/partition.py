@@ -14,7 +14,7 @@ from fermiscope._cli._reading import ReadOptions
 from fermiscope._support.errors import FermiscopeError, naming
 
 if TYPE_CHECKING:
-    from fermiscope._partition._partition import Partition
+    from fermiscope.plans._partition._partition import Partition
 
 _CIRCUITS_UP_TO = 5_000
 """Terms. Above, circuits are written only when an option is about them."""

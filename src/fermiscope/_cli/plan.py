@@ -30,7 +30,7 @@ def plan(
 
     The plan has 1e6 shots unless you give --shots or --error.
     """
-    from fermiscope._formats._folder import Experiment, require_unused
+    from fermiscope._experiment._folder import Experiment, require_unused
 
     if hamiltonian is None and modes is None:
         raise FermiscopeError("There is nothing to plan for. Give a Hamiltonian's file or --modes.")

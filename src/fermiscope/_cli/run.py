@@ -39,9 +39,9 @@ def run(
     Measures the exact ground state under noise, with 1e7 shots unless you say otherwise, and
     prints the raw, mitigated and exact energies.
     """
-    from fermiscope._formats._folder import Experiment, require_unused
-    from fermiscope._simulate._ground_state import ground_energy_and_state
-    from fermiscope._simulate._state_vector import require_state_memory
+    from fermiscope._experiment._folder import Experiment, require_unused
+    from fermiscope._simulate.states._ground_state import ground_energy_and_state
+    from fermiscope._simulate.states._state_vector import require_state_memory
     from fermiscope.noise._channels import as_noise
 
     channel = as_noise(noise)

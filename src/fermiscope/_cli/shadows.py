@@ -37,8 +37,8 @@ def shadows(
 
     Then read it with: fermiscope estimate DIR --hamiltonian FILE
     """
-    from fermiscope._formats._folder import Experiment, require_unused
-    from fermiscope._formats._shadows import read_shadows
+    from fermiscope._experiment._folder import Experiment, require_unused
+    from fermiscope._formats.counts._shadows import read_shadows
 
     require_unused(out)
     data = read_shadows(

@@ -33,7 +33,7 @@ def simulate(
 
     Each batch is saved as it is made. After an interruption, the same command resumes.
     """
-    from fermiscope._formats._folder import Experiment
+    from fermiscope._experiment._folder import Experiment
     from fermiscope._formats._state_files import read_state
 
     experiment = Experiment(folder)

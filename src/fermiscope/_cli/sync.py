@@ -41,8 +41,8 @@ def sync(
     as_json: AsJson = False,
 ) -> None:
     """Find the rotations of a pose graph, and prove them optimal."""
-    from fermiscope._formats._g2o import read_g2o
     from fermiscope.sync import solve
+    from fermiscope.sync._g2o import read_g2o
 
     require_format(out, ".csv", ".json", source=path)
     require_format(plot, *PICTURES, source=path)

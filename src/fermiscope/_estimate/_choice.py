@@ -5,26 +5,26 @@ from __future__ import annotations
 from functools import partial
 
 from fermiscope._estimate._diagnosis import contradiction, reversal
-from fermiscope._estimate._estimator import Options
 from fermiscope._estimate._result import Result
+from fermiscope._estimate.estimators._estimator import Options
 from fermiscope._support.checks import one_of, require_switches
 from fermiscope._support.cluster import checked_client
 from fermiscope._support.errors import FermiscopeError, warn
 from fermiscope._support.tables import load
-from fermiscope.plans._plan import Plan
-from fermiscope.plans._shots import Shots
+from fermiscope.plans._core._plan import Plan
+from fermiscope.plans._core._shots import Shots
 
 TERM_ESTIMATORS = {
-    "none": "_estimate._term_estimator:TermEstimator",
-    "symmetry": "_estimate._term_estimator:TermEstimator",
-    "calibration": "_estimate._term_estimator:TermEstimator",
-    "device": "_estimate._device_estimator:DeviceEstimator",
+    "none": "_estimate.estimators._term_estimator:TermEstimator",
+    "symmetry": "_estimate.estimators._term_estimator:TermEstimator",
+    "calibration": "_estimate.estimators._term_estimator:TermEstimator",
+    "device": "_estimate.estimators._device_estimator:DeviceEstimator",
 }
 """For each mitigation, the Estimator of a plan that measures terms."""
 
 SCORE_ESTIMATORS = dict.fromkeys(
     ("none", "postselection", "calibration", "postselection+calibration"),
-    "_estimate._score_estimator:ScoreEstimator",
+    "_estimate.estimators._score_estimator:ScoreEstimator",
 )
 """The same, for a plan that was made for one Hamiltonian."""
 
@@ -119,7 +119,7 @@ def _device_notes(data: Shots) -> tuple[bool, bool]:
 
 def _default_mitigation(plan: Plan, is_short: bool, calibrated: bool, estimator: str) -> str:
     if plan.score is not None:
-        return load("_estimate._score_estimator:default_score_mitigation")(plan)
+        return load("_estimate.estimators._score_estimator:default_score_mitigation")(plan)
     if calibrated and not plan.random:
         warn(f"The values are not mitigated. {_FIXED_SIGNS}")
         return "none"

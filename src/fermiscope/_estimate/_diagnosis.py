@@ -7,21 +7,21 @@ from dataclasses import replace
 
 import numpy as np
 
-from fermiscope._estimate import _damping
-from fermiscope._estimate._estimator import Options
-from fermiscope._estimate._moments import Moments
-from fermiscope._estimate._score_estimator import ScoreEstimator
-from fermiscope._estimate._symmetry import Class, class_name, z_strings
-from fermiscope._estimate._term_estimator import TermEstimator
-from fermiscope._estimate._terms import ChosenTerms, Terms
-from fermiscope._estimate._uncertain import Estimate, Linearized
+from fermiscope._estimate.estimators._estimator import Options
+from fermiscope._estimate.estimators._score_estimator import ScoreEstimator
+from fermiscope._estimate.estimators._term_estimator import TermEstimator
+from fermiscope._estimate.readout import _damping
+from fermiscope._estimate.readout._symmetry import Class, class_name, z_strings
+from fermiscope._estimate.statistics._linearized import Estimate, Linearized
+from fermiscope._estimate.statistics._moments import Moments
+from fermiscope._estimate.tallies._terms import ChosenTerms, Terms
 from fermiscope._simulate._simulation import SIMULATED
 from fermiscope._support.bits import unpack_words
 from fermiscope._support.checks import Array
 from fermiscope._support.errors import FermiscopeError, FermiscopeWarning
 from fermiscope.operators._operator import Operator
-from fermiscope.plans._plan import Plan
-from fermiscope.plans._shots import Batch, BatchSource, Shots
+from fermiscope.plans._core._plan import Plan
+from fermiscope.plans._core._shots import Batch, BatchSource, Shots
 
 _RAW = Options(mitigation="none", estimator="count-normalized", control_variates=False)
 _SIGMAS = 5

@@ -9,10 +9,11 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fermiscope._estimate import _correlations, _overlaps, _packed, _resampling
-from fermiscope._estimate._estimator import Estimator
-from fermiscope._estimate._natural import NaturalOrbitals
-from fermiscope._estimate._uncertain import Estimate, Linearized
+from fermiscope._estimate.estimators._estimator import Estimator
+from fermiscope._estimate.questions import _correlations, _overlaps, _packed
+from fermiscope._estimate.questions._natural import NaturalOrbitals
+from fermiscope._estimate.statistics import _resampling
+from fermiscope._estimate.statistics._linearized import Estimate, Linearized
 from fermiscope._support.checks import whole_number
 from fermiscope._support.errors import FermiscopeError
 from fermiscope._support.streams import resolve_seed
@@ -20,7 +21,7 @@ from fermiscope._support.tables import load
 from fermiscope.gaussian import GaussianState
 from fermiscope.operators._molecular import MolecularHamiltonian
 from fermiscope.operators._operator import Operator, as_operator
-from fermiscope.plans._plan import Plan
+from fermiscope.plans._core._plan import Plan
 
 
 class Result:
@@ -172,15 +173,15 @@ class Result:
 
     def purity(self, qubits: Iterable[int] | None = None) -> Estimate:
         """tr ρ² of some qubits, or of all, from Pauli shadows. It is unbiased, so it may pass 1."""
-        return load("_estimate._purity:purity")(self._estimator, qubits)
+        return load("_estimate.questions._purity:purity")(self._estimator, qubits)
 
     def renyi_entropy(self, qubits: Iterable[int] | None = None) -> Estimate:
         """−log₂ `purity`, in bits, kept between 0 and the number of qubits."""
-        return load("_estimate._purity:renyi_entropy")(self._estimator, qubits)
+        return load("_estimate.questions._purity:renyi_entropy")(self._estimator, qubits)
 
     def distilled(self, operator: object, qubits: Iterable[int] | None = None) -> Estimate:
         """tr(Oρ²) / tr(ρ²) from Pauli shadows, where ρ is the state of some qubits, or of all."""
-        return load("_estimate._purity:distilled")(self._estimator, operator, qubits)
+        return load("_estimate.questions._purity:distilled")(self._estimator, operator, qubits)
 
     def damping(self) -> dict[str, Estimate]:
         """The factors that mitigation divides out of one- and two-body terms, by name."""

@@ -3,8 +3,8 @@
 from pathlib import Path
 
 from fermiscope._formats._files import read_npy
-from fermiscope._simulate._state_vector import StateVector
-from fermiscope._simulate._states import State, as_state
+from fermiscope._simulate.states._accepted import State, as_state
+from fermiscope._simulate.states._state_vector import StateVector
 from fermiscope._support.errors import FermiscopeError, naming
 from fermiscope.gaussian._state import GaussianState
 

@@ -11,7 +11,7 @@ from matplotlib.colors import SymLogNorm
 from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter, Locator, LogLocator, MaxNLocator, NullFormatter
 
-from fermiscope._estimate._uncertain import Estimate
+from fermiscope._estimate.statistics._linearized import Estimate
 from fermiscope._support.checks import Array
 
 BLUE, ORANGE, INK = "#1f66b2", "#d0670f", "#1c2430"

@@ -8,9 +8,9 @@ from functools import cached_property
 
 import numpy as np
 
-from fermiscope._simulate._runs import Runs, Sampler, chunks
-from fermiscope._simulate._state_vector import StateVector
-from fermiscope._simulate._states import State, as_state
+from fermiscope._simulate.samplers._runs import Runs, Sampler, chunks
+from fermiscope._simulate.states._accepted import State, as_state
+from fermiscope._simulate.states._state_vector import StateVector
 from fermiscope._support.checks import Array
 from fermiscope._support.cluster import checked_client, spread
 from fermiscope._support.errors import FermiscopeError
@@ -21,21 +21,21 @@ from fermiscope._support.streams import random_uniform, random_word, resolve_see
 from fermiscope._support.tables import load
 from fermiscope.gaussian._state import GaussianState
 from fermiscope.noise._channels import Noise, as_noise, noise_note
-from fermiscope.plans._plan import Plan
-from fermiscope.plans._shots import Batch, Shots
+from fermiscope.plans._core._plan import Plan
+from fermiscope.plans._core._shots import Batch, Shots
 
 SAMPLERS = {
-    ("StateVector", "permutation"): "_simulate._commuting:permutation_sampler",
-    ("StateVector", "pauli"): "_simulate._local:vector_sampler",
-    ("StateVector", "rotation"): "_simulate._evolved:circuit_sampler",
-    ("StateVector", "circuit"): "_simulate._evolved:circuit_sampler",
-    ("GaussianState", "rotation"): "_simulate._covariance:rotation_sampler",
-    ("GaussianState", "permutation"): "_simulate._covariance:permutation_sampler",
-    ("GaussianState", "pauli"): "_simulate._local:gaussian_sampler",
-    ("MatrixProductState", "pauli"): "_simulate._mps_samplers:pauli_sampler",
-    ("MatrixProductState", "permutation"): "_simulate._mps_samplers:permutation_sampler",
-    ("MatrixProductState", "rotation"): "_simulate._mps_samplers:dense_sampler",
-    ("MatrixProductState", "circuit"): "_simulate._mps_samplers:dense_sampler",
+    ("StateVector", "permutation"): "_simulate.samplers._commuting:permutation_sampler",
+    ("StateVector", "pauli"): "_simulate.samplers._local:vector_sampler",
+    ("StateVector", "rotation"): "_simulate.samplers._evolved:circuit_sampler",
+    ("StateVector", "circuit"): "_simulate.samplers._evolved:circuit_sampler",
+    ("GaussianState", "rotation"): "_simulate.samplers._covariance:rotation_sampler",
+    ("GaussianState", "permutation"): "_simulate.samplers._covariance:permutation_sampler",
+    ("GaussianState", "pauli"): "_simulate.samplers._local:gaussian_sampler",
+    ("MatrixProductState", "pauli"): "_simulate.samplers._mps:pauli_sampler",
+    ("MatrixProductState", "permutation"): "_simulate.samplers._mps:permutation_sampler",
+    ("MatrixProductState", "rotation"): "_simulate.samplers._mps:dense_sampler",
+    ("MatrixProductState", "circuit"): "_simulate.samplers._mps:dense_sampler",
 }
 """For a type of state and a kind of setting, the function of (state, plan) that gives a Sampler."""
 

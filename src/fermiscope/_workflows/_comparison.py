@@ -11,8 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from fermiscope._simulate._state_vector import StateVector
-from fermiscope._simulate._states import State, as_state
+from fermiscope._simulate.states._accepted import State, as_state
+from fermiscope._simulate.states._state_vector import StateVector
 from fermiscope._support.checks import one_of, positive_number
 from fermiscope._support.errors import FermiscopeError, warn
 from fermiscope._support.progress import progress
@@ -26,7 +26,7 @@ from fermiscope._workflows._variances import (
 )
 from fermiscope.noise._channels import Noise, as_noise
 from fermiscope.operators._operator import Operator, as_hamiltonian
-from fermiscope.plans._plan import Plan
+from fermiscope.plans._core._plan import Plan
 
 DEFAULT_METHODS = (
     "tailored",

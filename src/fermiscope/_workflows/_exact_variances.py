@@ -4,19 +4,19 @@ from __future__ import annotations
 
 import numpy as np
 
-from fermiscope._estimate._pauli_variance import NEGLIGIBLE_AMPLITUDE, word_means
-from fermiscope._simulate._evolved import evolution
-from fermiscope._simulate._state_vector import StateVector
+from fermiscope._simulate.samplers._evolved import evolution
+from fermiscope._simulate.states._state_vector import StateVector
 from fermiscope._support.bits import count_bits, pack_words, unpack_words
 from fermiscope._support.checks import Array
 from fermiscope._support.errors import FermiscopeError
 from fermiscope._support.progress import progress
+from fermiscope._workflows._pauli_variance import NEGLIGIBLE_AMPLITUDE, word_means
 from fermiscope.operators._algebra import POWERS_OF_I
 from fermiscope.operators._encodings import JORDAN_WIGNER, decode
 from fermiscope.operators._operator import Operator
 from fermiscope.operators._sums import PauliSum
-from fermiscope.plans._pauli_bases import PauliBases
-from fermiscope.plans._plan import Plan
+from fermiscope.plans._core._plan import Plan
+from fermiscope.plans._kinds._pauli_bases import PauliBases
 
 _MOST_PAIR_WORK = 4e10
 

@@ -16,7 +16,7 @@ from fermiscope._support.streams import resolve_seed
 from fermiscope.noise._channels import Noise, as_noise
 from fermiscope.operators._operator import Operator, as_hamiltonian
 from fermiscope.operators._sector import Sector
-from fermiscope.plans._plan import Plan
+from fermiscope.plans._core._plan import Plan
 
 METHODS = sorted(name.replace("_", "-") for name in plans.__all__)  # type: ignore[attr-defined]
 

@@ -19,9 +19,9 @@ from fermiscope._workflows._variances import (
 )
 from fermiscope.noise._channels import Noise
 from fermiscope.operators._operator import Operator
-from fermiscope.plans._plan import Plan
+from fermiscope.plans._core._plan import Plan
+from fermiscope.plans._core._shares import LEAST_SHOTS, weighted_shares
 from fermiscope.plans._readout import kept_counts, readout_calibration
-from fermiscope.plans._shares import LEAST_SHOTS, weighted_shares
 
 _PILOT_SHOTS = 1_000_000
 _PAULI_PILOT_SHOTS = 200_000

@@ -8,21 +8,21 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from fermiscope._estimate._choice import estimate
-from fermiscope._estimate._pauli_variance import pauli_variance
-from fermiscope._estimate._score_tally import UNSEEN, spreads
-from fermiscope._simulate._ground_state import EXACT_UP_TO, ground_state
+from fermiscope._estimate.tallies._score_tally import UNSEEN, spreads
 from fermiscope._simulate._simulation import simulate
-from fermiscope._simulate._state_vector import StateVector
-from fermiscope._simulate._states import State
+from fermiscope._simulate.states._accepted import State
+from fermiscope._simulate.states._ground_state import EXACT_UP_TO, ground_state
+from fermiscope._simulate.states._state_vector import StateVector
 from fermiscope._support.errors import FermiscopeError, FermiscopeWarning
 from fermiscope._workflows._exact_variances import matching_variance, setting_variances
+from fermiscope._workflows._pauli_variance import pauli_variance
 from fermiscope.gaussian._state import GaussianState
 from fermiscope.noise._channels import Noise
 from fermiscope.operators._molecular import MolecularHamiltonian
 from fermiscope.operators._operator import Operator
-from fermiscope.plans._pauli_bases import PauliBases
-from fermiscope.plans._plan import Plan
-from fermiscope.plans._proxy import mean_field_rdm
+from fermiscope.plans._core._plan import Plan
+from fermiscope.plans._kinds._pauli_bases import PauliBases
+from fermiscope.plans._molecular._proxy import mean_field_rdm
 from fermiscope.plans._readout import kept_counts
 
 

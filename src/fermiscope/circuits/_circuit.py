@@ -12,7 +12,6 @@ import numpy as np
 from fermiscope._support.checks import Array, read_only, require_switches, set_fields, whole_number
 from fermiscope._support.errors import FermiscopeError
 from fermiscope.circuits import _export, _su2
-from fermiscope.circuits._drawing import draw
 from fermiscope.circuits._gates import (
     CX,
     CZ,
@@ -28,6 +27,7 @@ from fermiscope.circuits._gates import (
     merge_gates,
     read_gate,
 )
+from fermiscope.circuits.writers._drawing import draw
 from fermiscope.gaussian._matrices import checked_amplitudes, distinct_indices
 
 

@@ -9,9 +9,9 @@ from fermiscope._support.limits import require_memory
 from fermiscope.circuits._batch import CircuitBatch
 from fermiscope.circuits._circuit import Circuit
 from fermiscope.circuits._gates import U, gate_set
-from fermiscope.circuits._matchgates import lower
-from fermiscope.circuits._permutations import compile_permutations, shorten_permutations
-from fermiscope.circuits._preparation import prepare
+from fermiscope.circuits.compilers._matchgates import lower
+from fermiscope.circuits.compilers._permutations import compile_permutations, shorten_permutations
+from fermiscope.circuits.compilers._preparation import prepare
 from fermiscope.gaussian._matrices import (
     NEGLIGIBLE,
     orbital_part,

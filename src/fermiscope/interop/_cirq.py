@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from fermiscope._simulate._state_vector import StateVector, require_state_memory
+from fermiscope._simulate.states._state_vector import StateVector, require_state_memory
 from fermiscope._support.checks import Array
 from fermiscope._support.errors import FermiscopeError
 from fermiscope._support.optional import require
@@ -22,8 +22,8 @@ from fermiscope.interop._words import (
     width,
 )
 from fermiscope.operators import PauliSum
-from fermiscope.plans._plan import Plan
-from fermiscope.plans._shots import Shots
+from fermiscope.plans._core._plan import Plan
+from fermiscope.plans._core._shots import Shots
 
 
 def from_cirq(

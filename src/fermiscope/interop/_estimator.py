@@ -11,6 +11,7 @@ import numpy as np
 
 import fermiscope
 from fermiscope import plans
+from fermiscope._devices._run import run
 from fermiscope._estimate._choice import estimate
 from fermiscope._support.bits import unpack_words
 from fermiscope._support.checks import one_of, positive_number, whole_number
@@ -18,9 +19,8 @@ from fermiscope._support.errors import FermiscopeError
 from fermiscope._support.optional import require
 from fermiscope._support.streams import resolve_seed
 from fermiscope.interop._qiskit import from_qiskit
-from fermiscope.interop._run import run
 from fermiscope.operators import PauliSum, Sector
-from fermiscope.plans._plan import Plan
+from fermiscope.plans._core._plan import Plan
 
 _primitives = require("qiskit.primitives", purpose="QiskitEstimator", extra="qiskit")
 _qiskit = require("qiskit", purpose="QiskitEstimator", extra="qiskit")

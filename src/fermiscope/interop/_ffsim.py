@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from fermiscope._simulate._state_vector import StateVector
+from fermiscope._simulate.states._state_vector import StateVector
 from fermiscope._support.checks import finite_array
 from fermiscope._support.errors import FermiscopeError
 from fermiscope._support.optional import require

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from fermiscope._formats._hdf5 import FIELDS, from_molecular_data
 from fermiscope._formats._spin_order import from_spin_orbitals, take_modes, their_modes
+from fermiscope._formats.hdf5._openfermion import FIELDS, from_molecular_data
 from fermiscope._support.checks import finite_array
 from fermiscope._support.optional import require
 from fermiscope.interop._words import (

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import Any
 
-from fermiscope._formats._shadows import pauli_shots
+from fermiscope._formats.counts._shadows import pauli_shots
 from fermiscope._support.checks import finite_array
 from fermiscope._support.errors import FermiscopeError
 from fermiscope._support.optional import require
@@ -17,7 +17,7 @@ from fermiscope.interop._words import (
     unexpected,
 )
 from fermiscope.operators import MajoranaSum, PauliSum, Sector
-from fermiscope.plans._shots import Shots
+from fermiscope.plans._core._shots import Shots
 
 
 def from_pennylane(

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from fermiscope._formats._molecules import (
+from fermiscope._formats.molecules._integrals import (
     ActiveSpace,
     from_mean_field,
     from_orbitals,
@@ -18,7 +18,7 @@ from fermiscope.operators import MolecularHamiltonian, Sector
 from fermiscope.operators._operator import as_operator
 
 if TYPE_CHECKING:
-    from fermiscope._simulate._state_vector import StateVector
+    from fermiscope._simulate.states._state_vector import StateVector
 
 
 def from_pyscf(value: Any, *, active_space: ActiveSpace | None = None) -> MolecularHamiltonian:

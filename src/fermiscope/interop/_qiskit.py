@@ -7,17 +7,17 @@ from typing import Any
 
 import numpy as np
 
-from fermiscope._formats._outcomes import Outcomes
 from fermiscope._formats._spin_order import take_modes, their_modes
-from fermiscope._simulate._state_vector import StateVector, require_state_memory
+from fermiscope._formats.counts._outcomes import Outcomes
+from fermiscope._simulate.states._state_vector import StateVector, require_state_memory
 from fermiscope._support.bits import unpack_words
 from fermiscope._support.errors import FermiscopeError
 from fermiscope._support.optional import require
 from fermiscope.interop._results import setting_numbers, shots_from_tables
 from fermiscope.interop._words import coefficient, exported_pauli, unexpected
 from fermiscope.operators import PauliSum
-from fermiscope.plans._plan import Plan
-from fermiscope.plans._shots import Shots
+from fermiscope.plans._core._plan import Plan
+from fermiscope.plans._core._shots import Shots
 
 
 def from_qiskit(value: Any, *, spin_order: str | None = None) -> PauliSum:

@@ -6,11 +6,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from fermiscope._formats._outcomes import Outcomes
+from fermiscope._formats.counts._outcomes import Outcomes
 from fermiscope._support.checks import Array, whole_number
 from fermiscope._support.errors import FermiscopeError
-from fermiscope.plans._plan import Plan
-from fermiscope.plans._shots import Shots
+from fermiscope.plans._core._plan import Plan
+from fermiscope.plans._core._shots import Shots
 
 
 def setting_numbers(settings: Sequence[int] | None, n_circuits: int, plan: Plan) -> list[int]:

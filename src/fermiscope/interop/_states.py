@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fermiscope._formats._spin_order import take_state_modes, their_modes
-from fermiscope._simulate._state_vector import StateVector, require_state_memory
-from fermiscope._simulate._states import as_state
+from fermiscope._simulate.states._accepted import as_state
+from fermiscope._simulate.states._state_vector import StateVector, require_state_memory
 from fermiscope._support.checks import Array, finite_array, one_of, whole_number
 from fermiscope._support.errors import FermiscopeError
 from fermiscope._support.limits import MAX_MODES

@@ -6,10 +6,10 @@ import numpy as np
 
 from fermiscope._support.checks import whole_number
 from fermiscope.noise._channels import Noise
-from fermiscope.plans._permutations import Permutations
-from fermiscope.plans._plan import Plan
-from fermiscope.plans._rotations import Rotations
-from fermiscope.plans._shares import equal_shares
+from fermiscope.plans._core._plan import Plan
+from fermiscope.plans._core._shares import equal_shares
+from fermiscope.plans._kinds._permutations import Permutations
+from fermiscope.plans._kinds._rotations import Rotations
 
 CALIBRATION_SETTINGS = 2
 

@@ -6,12 +6,12 @@ import numpy as np
 
 from fermiscope._estimate._choice import estimate
 from fermiscope._estimate._result import Result
-from fermiscope._simulate._state_vector import StateVector
-from fermiscope._simulate._states import as_state
+from fermiscope._simulate.states._accepted import as_state
+from fermiscope._simulate.states._state_vector import StateVector
 from fermiscope._support.checks import Array
 from fermiscope._support.errors import FermiscopeError
 from fermiscope._support.limits import require_memory
-from fermiscope.plans._shots import Shots
+from fermiscope.plans._core._shots import Shots
 from fermiscope.sync._encoding import Encoding, Term
 from fermiscope.sync._readings import is_own_plan, shot_means
 from fermiscope.sync._register import LocalSum

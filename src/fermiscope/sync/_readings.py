@@ -16,14 +16,14 @@ from fermiscope._support.limits import require_memory
 from fermiscope.circuits import Circuit
 from fermiscope.circuits._batch import CircuitBatch
 from fermiscope.circuits._circuit import joined
-from fermiscope.plans._gate_lists import GateLists
-from fermiscope.plans._pauli_bases import PauliBases
-from fermiscope.plans._permutations import Permutations
-from fermiscope.plans._plan import Plan
-from fermiscope.plans._score import Score
-from fermiscope.plans._settings import Settings
-from fermiscope.plans._shares import checked_settings, checked_shots, equal_shares
-from fermiscope.plans._shots import Batch, Shots
+from fermiscope.plans._core._plan import Plan
+from fermiscope.plans._core._score import Score
+from fermiscope.plans._core._settings import Settings
+from fermiscope.plans._core._shares import checked_settings, checked_shots, equal_shares
+from fermiscope.plans._core._shots import Batch, Shots
+from fermiscope.plans._kinds._gate_lists import GateLists
+from fermiscope.plans._kinds._pauli_bases import PauliBases
+from fermiscope.plans._kinds._permutations import Permutations
 from fermiscope.sync._circuits import element_circuit
 from fermiscope.sync._encoding import Encoding
 from fermiscope.sync._problem import Problem

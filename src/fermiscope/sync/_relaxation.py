@@ -7,7 +7,7 @@ from dataclasses import KW_ONLY, dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fermiscope._simulate._state_vector import StateVector
+from fermiscope._simulate.states._state_vector import StateVector
 from fermiscope._support.checks import (
     Array,
     finite_array,
@@ -19,7 +19,7 @@ from fermiscope._support.checks import (
 from fermiscope._support.errors import warn
 from fermiscope.circuits import Circuit
 from fermiscope.operators import PauliSum
-from fermiscope.plans._plan import Plan
+from fermiscope.plans._core._plan import Plan
 from fermiscope.sync._circuits import trotter_circuit
 from fermiscope.sync._encoding import Encoding
 from fermiscope.sync._groups import inner, nearest

@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fermiscope._simulate._state_vector import StateVector, require_state_memory
-from fermiscope._simulate._states import as_state
+from fermiscope._simulate.states._accepted import as_state
+from fermiscope._simulate.states._state_vector import StateVector, require_state_memory
 from fermiscope._support.checks import Array
 from fermiscope._support.errors import FermiscopeError
 from fermiscope.circuits import Circuit

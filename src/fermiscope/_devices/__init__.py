@@ -1,0 +1,1 @@
+"""Running circuits: the queue, the placement, and one adapter for each provider."""

@@ -1,0 +1,1 @@
+"""Qiskit's samplers and backends."""

@@ -1,0 +1,1 @@
+"""Removing readout error within one arm."""

@@ -1,0 +1,1 @@
+"""Sums over shots, for each kind of setting."""

@@ -1,0 +1,1 @@
+"""The experiment folder, and how shots get into it."""

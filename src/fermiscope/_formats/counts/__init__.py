@@ -1,0 +1,1 @@
+"""Measured counts and shadows from files."""

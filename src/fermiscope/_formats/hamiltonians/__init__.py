@@ -1,0 +1,1 @@
+"""Hamiltonians from files and geometries."""

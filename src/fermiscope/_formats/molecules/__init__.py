@@ -1,0 +1,1 @@
+"""Molecular Hamiltonians from geometries and from PySCF's calculations."""

@@ -1,0 +1,1 @@
+"""Noiseless shots, for each sort of state and kind of setting."""

@@ -1,0 +1,1 @@
+"""States that can be simulated, and how to find ground states."""

@@ -1,0 +1,1 @@
+"""Gaussian unitaries, states and permutations as gates on a line of qubits."""

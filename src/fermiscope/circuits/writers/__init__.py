@@ -1,0 +1,1 @@
+"""Gate lists for Qiskit and Cirq, as OpenQASM, and as a text diagram."""

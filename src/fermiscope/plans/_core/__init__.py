@@ -1,0 +1,1 @@
+"""The plan, its shots and its score: what every method ends in."""

@@ -1,0 +1,1 @@
+"""Few designed permutations that show every element of an RDM."""

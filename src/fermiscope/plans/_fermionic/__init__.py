@@ -1,0 +1,1 @@
+"""Fermionic classical shadows: random Gaussian unitaries."""

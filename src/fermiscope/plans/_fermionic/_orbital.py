@@ -1,0 +1,48 @@
+"""Shadows from U(n): uniformly random rotations of the orbitals (Low, arXiv:2208.08964)."""
+
+from __future__ import annotations
+
+from fermiscope._support.checks import whole_number
+from fermiscope._support.errors import FermiscopeError
+from fermiscope._support.limits import MAX_MODES
+from fermiscope._support.streams import resolve_seed
+from fermiscope.operators._sector import Sector, checked_sector
+from fermiscope.plans._core._plan import Plan
+from fermiscope.plans._fermionic._matchgate import twirl_blocks
+from fermiscope.plans._fermionic._random_rotations import rotation_plan
+
+
+def orbital(
+    n_modes: int,
+    *,
+    shots: int,
+    sector: Sector | None = None,
+    settings: int | None = None,
+    spin_adapted: bool | None = None,
+    seed: int | None = None,
+) -> Plan:
+    """Random orbital rotations, whose variance grows with the particles and not with the modes.
+
+    They do not even out readout errors, so symmetry adjustment does not apply.
+
+    Args:
+        sector: the particle numbers of the state. It is required.
+        settings: the number of circuits. Much of the variance comes from them, so more is better.
+        spin_adapted: rotate each spin by itself. The default when the sector has spins.
+    """
+    n_modes = whole_number("n_modes", n_modes, least=1, most=MAX_MODES)
+    if (sector := checked_sector(sector, n_modes)) is None:
+        raise FermiscopeError(
+            "Orbital rotations see only what keeps the number of particles, so the method orbital "
+            "needs a sector. Give the electrons, or use the method haar."
+        )
+    return rotation_plan(
+        "orbital",
+        n_modes,
+        twirl_blocks(n_modes, sector, spin_adapted=spin_adapted, ancilla=False),
+        orbital=True,
+        shots=shots,
+        settings=settings,
+        sector=sector,
+        seed=resolve_seed(seed),
+    )

@@ -1,0 +1,1 @@
+"""Methods that read each Pauli term of one Hamiltonian in one setting."""

@@ -1,0 +1,1 @@
+"""The four kinds of setting: permutation, rotation, local Pauli and gate list."""

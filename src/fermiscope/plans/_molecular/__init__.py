@@ -1,0 +1,1 @@
+"""Methods that read a molecular energy after rotations of the orbitals."""

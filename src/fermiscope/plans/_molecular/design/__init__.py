@@ -1,0 +1,1 @@
+"""The optimization behind the method tailored."""

@@ -1,0 +1,1 @@
+"""Methods that read each qubit in the X, Y or Z basis."""
