@@ -1,7 +1,8 @@
-"""The dissertation's guarantees, and its counts of settings, as functions.
+"""Proven bounds on the shots that classical shadows need, and counts of circuits.
 
-The guarantees hold for the plain estimator with a new setting for every shot, in any state. The
-default estimator usually needs far fewer shots: `make_plan(error=...)` predicts how many.
+They are those of Zhao's dissertation (2024). They hold in any state, for `estimator="plain"` with a
+new setting for every shot. The default estimator usually needs far fewer shots:
+`make_plan(error=...)` predicts how many.
 """
 
 from __future__ import annotations
@@ -38,9 +39,30 @@ _GAUSSIAN, _PAULI = ("matchgate", "haar"), ("pauli", "symmetrized-pauli")
 def squared_shadow_norm(n_modes: int, k: int, *, method: str = "matchgate") -> float:
     """The mean square of the one-shot estimate of a k-body term, which bounds its variance.
 
-    It is C(2n,2k) / C(n,k) for a monomial of degree 2k under matchgate or haar, and 3^k for a
-    word of weight k under pauli or symmetrized-pauli. Under swap-pauli it is at most
-    9^k C(n,2k) / C(n−k,k). Spin-adapted, multiply the values of the two spins.
+    On n modes it is:
+
+    - C(2n,2k) / C(n,k) for a product of 2k Majorana operators, under matchgate or haar;
+    - 3^k for a Pauli word on k qubits, under pauli or symmetrized-pauli;
+    - at most 9^k C(n,2k) / C(n−k,k) under swap-pauli.
+
+    These ensembles mix all modes. For a spin-adapted plan, multiply the values of the two spins,
+    and count any ancillas as modes.
+
+    Args:
+        n_modes: n, the number of modes or qubits.
+        k: the number of particles, or of qubits, on which the term acts.
+        method: one of the five methods above.
+
+    Returns:
+        The squared norm, or infinity if it overflows a float.
+
+    Raises:
+        FermiscopeError: if k is too large for n, or the method is another.
+
+    Example:
+        >>> import fermiscope as fs
+        >>> fs.bounds.squared_shadow_norm(8, 2)
+        65.0
     """
     n = whole_number("n_modes", n_modes, least=1, most=MAX_MODES)
     one_of("method", method, (*_GAUSSIAN, *_PAULI, "swap-pauli"))
@@ -54,7 +76,19 @@ def squared_shadow_norm(n_modes: int, k: int, *, method: str = "matchgate") -> f
 
 
 def variance_bound(operator: object, *, method: str = "matchgate") -> float:
-    """(Σ |coefficient| × shadow norm)² over the terms: no state has more variance in one shot."""
+    """The bound (Σ |coefficient| × shadow norm)² on the one-shot variance, in any state.
+
+    Args:
+        operator: the observable. The sum runs over its terms, without the constant.
+        method: as in `squared_shadow_norm`.
+
+    Returns:
+        The bound, in the squared unit of the observable.
+
+    Raises:
+        FermiscopeError: if a term changes the parity of the particle number and the method is a
+            fermionic one.
+    """
     checked = as_operator(operator)
     if one_of("method", method, (*_GAUSSIAN, *_PAULI, "swap-pauli")) in _PAULI:
         words = checked if isinstance(checked, PauliSum) else checked.to_majorana().to_pauli()
@@ -76,10 +110,27 @@ def variance_bound(operator: object, *, method: str = "matchgate") -> float:
 def bernstein_shots(
     squared_norm: float, *, error: float, n_observables: int = 1, failure: float = 0.05
 ) -> int:
-    """Shots that bring the means of all the terms within `error`, but for a chance of `failure`.
+    """Shots that bring the means of L single terms all within ε, with probability 1 − δ.
 
-    That is (1 + ε/3) 2 ln(2L/δ) / ε² times the largest squared shadow norm. It holds for single
-    monomials and Pauli words, whose one-shot estimates never exceed that norm.
+    This holds for single Majorana monomials and Pauli words, whose one-shot estimates never exceed
+    their squared shadow norm. For sums of them, use `median_of_means_shots`.
+
+    Args:
+        squared_norm: the largest `squared_shadow_norm` among the terms.
+        error: ε, the largest error that is allowed in any one of them.
+        n_observables: L, the number of observables.
+        failure: δ, the probability that any of them misses.
+
+    Returns:
+        (1 + ε/3) 2 ln(2L/δ) / ε² times the squared norm, rounded up.
+
+    Raises:
+        FermiscopeError: if `error` is not positive, or `failure` is not between 0 and 1.
+
+    Example:
+        >>> import fermiscope as fs
+        >>> fs.bounds.bernstein_shots(65.0, error=0.1)
+        49554
     """
     error, squared_norm = positive_number("error", error), positive_number("The norm", squared_norm)
     return math.ceil((1 + error / 3) * _twice_log(n_observables, failure) * squared_norm / error**2)
@@ -88,9 +139,22 @@ def bernstein_shots(
 def median_of_means_shots(
     variance: float, *, error: float, n_observables: int = 1, failure: float = 0.05
 ) -> tuple[int, int]:
-    """(shots, parts) that do the same for any observables of at most this one-shot variance.
+    """Shots that bring L medians of means all within ε, with probability 1 − δ.
 
-    There are 2 ln(2L/δ) parts of 34 σ²/ε² shots (Huang, Kueng and Preskill, arXiv:2002.08953).
+    The bound is that of Huang, Kueng and Preskill (arXiv:2002.08953), for any observables.
+
+    Args:
+        variance: σ², the largest one-shot variance among them, as from `variance_bound`.
+        error: ε, the largest error that is allowed in any one of them.
+        n_observables: L, the number of observables.
+        failure: δ, the probability that any of them misses.
+
+    Returns:
+        (total shots, parts), with 2 ln(2L/δ) parts of 34 σ²/ε² shots each. Give `parts` to
+        `Result.median_of_means`.
+
+    Raises:
+        FermiscopeError: if `error` is not positive, or `failure` is not between 0 and 1.
     """
     error, variance = positive_number("error", error), positive_number("variance", variance)
     parts = math.ceil(_twice_log(n_observables, failure))
@@ -100,12 +164,16 @@ def median_of_means_shots(
 def mitigated_error(raw_error: float, *, damping: float, norm: float = 1.0) -> float:
     """The most that a symmetry-adjusted value can be off, bias included.
 
-    With ε = raw_error / damping it is (norm + 1)(ε + ε²/(1 − ε)³), and infinite from ε = 1.
+    Symmetry adjustment divides a raw value by a measured damping factor, so the errors of both
+    enter.
 
     Args:
-        raw_error: how far the raw value and the measured damping factor are each off, at most.
-        damping: the true factor.
-        norm: the spectral norm of the observable, which lies in one class.
+        raw_error: the most that the raw value and the measured factor are each off.
+        damping: the true factor by which noise shrinks the observable, above 0 and at most 1.
+        norm: the spectral norm of the observable. All its terms must share one factor.
+
+    Returns:
+        (norm + 1)(x + x²/(1 − x)³) with x = raw_error / damping, or infinity if x ≥ 1.
     """
     ratio = positive_number("raw_error", raw_error) / _fraction("damping", damping, closed=True)
     norm = positive_number("norm", norm)
@@ -122,10 +190,20 @@ def mitigated_shots(
     n_classes: int = 2,
     failure: float = 0.05,
 ) -> tuple[int, int]:
-    """(shots, parts) of a median of means that bring `mitigated_error` down to `error`.
+    """Shots of a median of means that bring `mitigated_error` down to a target.
 
-    `variance` bounds that of one shot, for the raw observables and for the damping factors of
-    their `n_classes` classes. `damping` is the least of those factors.
+    Args:
+        variance: a bound on the one-shot variance of the raw observables and of the damping
+            factors.
+        error: the target.
+        damping: the smallest of the factors by which noise shrinks the observables.
+        norm: the largest spectral norm of an observable.
+        n_observables: L, the number of observables.
+        n_classes: the number of different damping factors.
+        failure: δ, the probability that any of them misses.
+
+    Returns:
+        (total shots, parts), as in `median_of_means_shots`. The shots grow as 1 / damping².
     """
     error, low, high = (
         positive_number("error", error),
@@ -150,9 +228,25 @@ def cover_settings(
     construction: str = "smallest",
     seed: int | None = None,
 ) -> int:
-    """The number of settings that `plans.cover` has with these arguments.
+    """The number of circuits that `fs.plans.cover` needs, without making its plan.
 
-    With no sector it is never below `times` × `squared_shadow_norm(n_modes, k)`.
+    With construction="random" and times=r, this is K_r of the dissertation's chapter 5.
+
+    Args:
+        n_modes: the number of modes (spin orbitals or qubits).
+        k: the order of the RDM.
+        times: how many settings must measure each term.
+        sector: the particle numbers of the state. They make terms equal, so fewer settings do.
+        construction: "random", "algebraic", "search" or "smallest", as in `fs.plans.cover`.
+        seed: fixes the random draws and the search.
+
+    Returns:
+        The count. With no sector it is never below `times` × `squared_shadow_norm(n_modes, k)`.
+
+    Example:
+        >>> import fermiscope as fs
+        >>> fs.bounds.cover_settings(6, k=1, construction="algebraic")
+        11
     """
     from fermiscope.plans._covers._cover import find_cover
 
@@ -160,9 +254,15 @@ def cover_settings(
 
 
 def swap_network_settings(n_modes: int, k: int = 2) -> int:
-    """The dissertation's count of circuits for the k-RDM by a swap network.
+    """The dissertation's count of circuits that measure the k-RDM by a swap network.
 
-    It is exact for k = 1 and an upper bound above. `plans.swap_network` needs fewer for k = 2.
+    Args:
+        n_modes: the number of modes (spin orbitals or qubits).
+        k: the order of the RDM, from 1 to 4.
+
+    Returns:
+        The count, which is exact for k = 1 and an upper bound above. `fs.plans.swap_network` needs
+        fewer for k = 2.
     """
     n, k = whole_number("n_modes", n_modes, least=2), whole_number("k", k, least=1, most=4)
     if k == 1:

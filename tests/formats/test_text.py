@@ -6,6 +6,7 @@ import pytest
 
 import fermiscope as fs
 from fermiscope._formats.text import _text
+from fermiscope._formats.text._digit_rows import digit_rows
 
 CLEAN = "Énergie à Köln\n-0.5 X0 Z1\n\n0.25 Y1\n"
 SAVED = {
@@ -79,3 +80,16 @@ def test_a_file_past_the_limit_takes_no_memory(tmp_path, monkeypatch):
         peak = tracemalloc.get_traced_memory()[1]
         tracemalloc.stop()
         assert peak < 8 * 10**6
+
+
+@pytest.mark.parametrize(
+    ("last", "counts"), [("10,3", [1, 2, 3]), ("10,34", [1, 2, 34]), ("10;3", None), ("1,03", None)]
+)
+def test_rows_of_digits_are_read_alike_whether_aligned_or_not(last, counts):
+    rows = digit_rows(
+        f"00,1\n01,2\n{last}", lambda line: dict(zip("bc", line.split(","), strict=True))
+    )
+    if counts is None:
+        assert rows is None or rows.characters("b") is None
+    else:
+        assert rows.integers("c").tolist() == counts and rows.characters("b").tobytes() == b"000110"

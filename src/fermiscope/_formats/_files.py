@@ -4,8 +4,11 @@ from __future__ import annotations
 
 import contextlib
 import errno
+import functools
+import io
 import math
 import os
+import struct
 import uuid
 import zipfile
 import zlib
@@ -40,6 +43,14 @@ def writing(path: Path) -> Iterator[None]:
             f"{path}: cannot be written ({error.strerror or error}). What was saved before is "
             f"unchanged. {remedy}, then run the same command again."
         ) from error
+
+
+def make_folder(path: Path) -> None:
+    try:
+        with writing(path):
+            path.mkdir(exist_ok=True)
+    except FileExistsError:
+        raise FermiscopeError(f"{path}: is a file where a folder must be. Move it away.") from None
 
 
 def temporary_beside(path: Path) -> Path:
@@ -90,12 +101,12 @@ def npz_writer(arrays: Mapping[str, Array]) -> Writer:
 
 
 def read_npz(
-    path: Path, names: Collection[str] | None = None, *, prefix: str = ""
+    path: Path, names: Collection[str] | None = None, *, without: str = ""
 ) -> dict[str, Array]:
-    """Those of `names`, or else all that start with `prefix`. Checksums are verified."""
+    """Those of `names`, or else all but `without`. The archive's own checksums are verified."""
     try:
         with zipfile.ZipFile(path) as archive:
-            listed = [n.removesuffix(".npy") for n in archive.namelist() if n.startswith(prefix)]
+            listed = [n.removesuffix(".npy") for n in archive.namelist() if n != f"{without}.npy"]
             arrays = {}
             for name in listed if names is None else names:
                 with archive.open(f"{name}.npy") as file:
@@ -105,6 +116,43 @@ def read_npz(
         raise
     except (OSError, EOFError, KeyError, RuntimeError, zipfile.BadZipFile, zlib.error) as error:
         raise DamagedFileError(f"{path}: cannot be read ({error}).") from error
+
+
+def read_small_npz(path: Path, most_bytes: int) -> dict[str, Array] | None:
+    """All arrays, ten times faster, if the file is small, whole and as `np.savez` writes it.
+
+    Otherwise None, and `read_npz` will read it or say what is wrong.
+    """
+    arrays, place = {}, 0
+    try:
+        with open(path, "rb", buffering=0) as file:
+            if os.fstat(file.fileno()).st_size > most_bytes:
+                return None
+            content = file.readall()
+        while content.startswith(b"PK\3\4", place):
+            crc, n_name, n_extra = struct.unpack_from("<I8xHH", content, place + 14)
+            name = content[place + 30 : place + 30 + n_name].decode().removesuffix(".npy")
+            start = place + 30 + n_name + n_extra
+            body = start + 10 + int.from_bytes(content[start + 8 : start + 10], "little")
+            shape, dtype, n_bytes = _small_header(content[start:body])
+            place = body + n_bytes
+            if zlib.crc32(content[start:place]) != crc:
+                return None
+            arrays[name] = np.ndarray(shape, dtype, content[body:place])
+        ending = struct.unpack_from("<4s6xH", content, len(content) - 22)
+    except Exception:  # A damaged header can fail in NumPy's parser in many ways.
+        return None
+    return arrays if ending == (b"PK\5\6", len(arrays)) else None
+
+
+@functools.lru_cache(maxsize=4096)
+def _small_header(header: bytes) -> tuple[tuple[int, ...], np.dtype, int]:
+    file = io.BytesIO(header)
+    is_first = np.lib.format.read_magic(file) == (1, 0)
+    shape, is_fortran, dtype = np.lib.format.read_array_header_1_0(file)
+    if not is_first or is_fortran or dtype.hasobject:
+        raise ValueError("not a plain array")
+    return shape, dtype, math.prod(shape) * dtype.itemsize
 
 
 def read_npy(file: IO[bytes], size: int, path: Path) -> Array:

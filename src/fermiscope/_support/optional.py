@@ -1,9 +1,21 @@
 """Imports of libraries that may be missing."""
 
 import importlib
+import os
+import sys
 from types import ModuleType
 
 from fermiscope._support.errors import FermiscopeError
+
+
+def _one_thread_for_pyscf() -> None:
+    """OpenMP's threads do not survive a fork, and the child would wait for them for ever."""
+    if (library := sys.modules.get("pyscf.lib")) is not None:
+        library.num_threads(1)
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_one_thread_for_pyscf)
 
 
 def require(module: str, *, purpose: str, extra: str | None = None) -> ModuleType:

@@ -1,4 +1,4 @@
-"""Minima of Wick's energy over frames Q, where the state is U_Q|0…0⟩."""
+"""Minimizes the energy of the Gaussian state U_Q|0…0⟩ over orthogonal matrices Q ("frames")."""
 
 import itertools
 from collections.abc import Callable

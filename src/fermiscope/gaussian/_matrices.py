@@ -39,7 +39,8 @@ def square_matrices(name: str, value: ArrayLike, *, majorana: bool, stack: bool 
 def with_symmetry(name: str, matrix: Array, *, hermitian: bool = False) -> Array:
     """`matrix` made exactly antisymmetric or Hermitian, if it is so already to rounding."""
     image = adjoint(matrix) if hermitian else -matrix.swapaxes(-1, -2)
-    scale = np.abs(matrix).max(initial=1e-4)  # A matrix of rounded zeros has no symmetry.
+    # Entries that are only rounding errors have no symmetry, and must not be refused.
+    scale = np.abs(matrix).max(initial=1e-4)
     if (defect := np.abs(matrix - image).max(initial=0)) > TOLERANCE * scale:
         rule = "Hermitian, but M − M†" if hermitian else "antisymmetric, but M + Mᵀ"
         raise FermiscopeError(f"{name} must be {rule} reaches {defect:.3g}.")

@@ -26,7 +26,13 @@ Run = tuple[float, Array, bool]
 
 @dataclass(frozen=True)
 class MeanField:
-    """The lowest state that was found. Its energy bounds the ground energy from above."""
+    """The lowest state that a mean-field search found.
+
+    Attributes:
+        energy: its energy, an upper bound on the ground energy.
+        state: the pure Gaussian state.
+        converged: whether its descent converged. The minimum may still be a local one.
+    """
 
     energy: float
     state: GaussianState
@@ -41,11 +47,33 @@ def hartree_fock(
     starts: int = 6,
     seed: int | None = 0,
 ) -> MeanField:
-    """The lowest Slater determinant in `sector`, which is the Hamiltonian's unless it is given.
+    """The Slater determinant of lowest energy, for a Hamiltonian with terms of any degree.
 
-    Orbitals may be complex. They have one spin each if the sector fixes both spins, and with
-    `restricted` the spins share them. With no sector, every number of particles is tried. The
-    search is local: it starts with the first modes filled, then from annealed and random states.
+    Orbitals may be complex and may break symmetries, so the energy can lie below that of a real or
+    symmetric calculation. The problem is NP-hard and the search is local. Strongly correlated
+    systems, such as long stretched chains, have many minima that differ by a domain wall: for
+    those, raise `starts` or compare several seeds.
+
+    Args:
+        hamiltonian: any Hermitian operator.
+        sector: the particle numbers, by default the Hamiltonian's. `Sector(up=, down=)` gives
+            unrestricted orbitals, and `Sector(particles=)` orbitals that may mix the spins. If the
+            Hamiltonian has none either, every number of particles is tried.
+        restricted: give both spins the same orbitals. For closed shells only.
+        starts: the number of descents. They begin from the first modes filled, from states cooled
+            slowly from infinite temperature, and from random states.
+        seed: fixes the random starts.
+
+    Returns:
+        The lowest result, with its `energy`, `state` and `converged`.
+
+    Raises:
+        FermiscopeError: if `restricted` is set and the numbers of up and down electrons differ.
+
+    Example:
+        >>> import fermiscope as fs
+        >>> round(fs.gaussian.hartree_fock(fs.hubbard(2, interaction=1.0), starts=2).energy, 4)
+        -1.5
     """
     terms = as_hamiltonian(hamiltonian).to_majorana()
     n, energy = terms.n_modes, wick_energy(terms)
@@ -68,11 +96,20 @@ def hartree_fock(
 def hartree_fock_bogoliubov(
     hamiltonian: Operator, *, chemical_potential: float = 0.0, starts: int = 6, seed: int | None = 0
 ) -> MeanField:
-    """The lowest pure Gaussian state of H − chemical_potential · N, of either parity.
+    """The pure Gaussian state that minimizes ⟨H − μN⟩, with pairing allowed.
 
-    No sector holds it, and the energy is that of H − chemical_potential · N. The search is local:
-    it starts from annealed and random states of each parity, and from the Hartree-Fock state of
-    the Hamiltonian's sector, if it has one.
+    The state may have either parity, and need not have a definite number of particles N. The search
+    is local, as in `hartree_fock`.
+
+    Args:
+        hamiltonian: any Hermitian operator.
+        chemical_potential: μ, which sets the mean number of particles.
+        starts: the number of cooled or random starting states for each parity. If the Hamiltonian
+            has a sector, its Hartree-Fock state is one more.
+        seed: fixes the random starts.
+
+    Returns:
+        The lowest result, with its `state`, `converged`, and the `energy` of H − μN.
     """
     terms = as_hamiltonian(hamiltonian).to_majorana()
     n, (starts, rng) = terms.n_modes, _checked_search(starts, seed)
@@ -89,7 +126,8 @@ def hartree_fock_bogoliubov(
             frame = haar_matrices(rng, 1, 2 * n, real=True)[0]
         else:
             frame = anneal(energy, n, equilibrium, rng)
-        frames += [frame, frame * np.r_[-1, np.ones(2 * n - 1)]]  # The softest mode empty, or full.
+        # Try both parities: with the mode of lowest energy empty, and with it filled.
+        frames += [frame, frame * np.r_[-1, np.ones(2 * n - 1)]]
     if terms.sector:
         runs = _determinants(energy, terms.sector._conserved(n), starts, rng)
         frames.append(antisymmetric_normal_form(min(runs, key=_rank)[1])[0])

@@ -12,7 +12,22 @@ from fermiscope.gaussian._matrices import with_symmetry
 
 
 def pfaffian(matrices: ArrayLike) -> Array:
-    """Pf A of real or complex antisymmetric matrices, of shape (..., m, m). It is 0 for odd m."""
+    """The Pfaffian Pf A, whose square is det A, by Parlett-Reid elimination with pivoting.
+
+    Args:
+        matrices: real or complex antisymmetric matrices, of shape (..., m, m).
+
+    Returns:
+        One number for each matrix, in the shape (...). It is 0 for odd m.
+
+    Raises:
+        FermiscopeError: if a matrix is not square and antisymmetric.
+
+    Example:
+        >>> import fermiscope as fs
+        >>> float(fs.gaussian.pfaffian([[0, 3], [-3, 0]]))
+        3.0
+    """
     stack = finite_array("matrices", matrices)
     if stack.ndim < 2 or stack.shape[-1] != stack.shape[-2]:
         raise FermiscopeError(f"Expected matrices of shape (..., m, m), but got {stack.shape}.")

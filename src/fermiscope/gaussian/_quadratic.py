@@ -38,7 +38,13 @@ from fermiscope.operators._sums import MajoranaSum, PauliSum
 
 
 class NormalForm(NamedTuple):
-    """H = U (constant + Σ_p energies[p] n_p) U†, with the energies ascending."""
+    """A diagonalized quadratic Hamiltonian, H = U (constant + Σ_p energies[p] n_p) U†.
+
+    Attributes:
+        energies: the single-particle energies, ascending.
+        unitary: U.
+        constant: the energy with every normal mode empty.
+    """
 
     energies: Array
     unitary: GaussianUnitary
@@ -47,10 +53,28 @@ class NormalForm(NamedTuple):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class QuadraticHamiltonian:
-    """H = constant + Σ one_body[p,q] a†p aq + ½ Σ (pairing[p,q] a†p a†q + h.c.).
+    """A Hamiltonian of free fermions, which is solved exactly for up to 1,024 modes.
 
-    `one_body` is Hermitian and `pairing` antisymmetric. Only a Hamiltonian without pairing can
-    have a `sector`, to which its ground state is then kept.
+        H = constant + Σ one_body[p,q] a†p aq + ½ Σ (pairing[p,q] a†p a†q + h.c.)
+
+    Zero modes and degenerate levels need no special care.
+
+    Args:
+        one_body: a Hermitian n × n matrix.
+        pairing: an antisymmetric n × n matrix. By default zero.
+        constant: an energy that is added to every level.
+        sector: the particle numbers of the ground state. H must conserve them, so it can have no
+            pairing.
+
+    Raises:
+        FermiscopeError: if a matrix misses its symmetry by more than 1e-8 of its largest entry, or
+            H does not conserve the sector.
+
+    Example:
+        >>> import fermiscope as fs
+        >>> dimer = fs.gaussian.QuadraticHamiltonian([[0, -1], [-1, 0]])
+        >>> dimer.spectrum().round(6).tolist()
+        [-1.0, 0.0, 0.0, 1.0]
     """
 
     one_body: Array
@@ -75,7 +99,18 @@ class QuadraticHamiltonian:
 
     @classmethod
     def from_majorana_matrix(cls, matrix: ArrayLike, constant: float = 0.0) -> QuadraticHamiltonian:
-        """H = constant + (i/4) Σ A[μ,ν] γ[μ] γ[ν], for a real antisymmetric A."""
+        """The Hamiltonian H = constant + (i/4) Σ A[μ,ν] γ[μ] γ[ν], in Majorana operators.
+
+        Args:
+            matrix: A, a real antisymmetric 2n × 2n matrix.
+            constant: the constant of that formula.
+
+        Returns:
+            H, with no sector.
+
+        Raises:
+            FermiscopeError: if A is not antisymmetric.
+        """
         checked = with_symmetry("A", square_matrices("A", matrix, majorana=True))
         u, v = ladder_form(checked)
         noise = ROUNDING * np.abs(checked).max()
@@ -84,7 +119,17 @@ class QuadraticHamiltonian:
 
     @classmethod
     def from_operator(cls, operator: Operator) -> QuadraticHamiltonian:
-        """From any Hamiltonian whose terms have two Majoranas, or none."""
+        """The matrices of a quadratic Hamiltonian that is given in another form.
+
+        Args:
+            operator: a Hermitian operator, such as a Hubbard model with no interaction.
+
+        Returns:
+            The same Hamiltonian, with the operator's sector.
+
+        Raises:
+            FermiscopeError: if a term other than the constant is not quadratic in ladder operators.
+        """
         terms = as_hamiltonian(operator).to_majorana()
         if (wrong := ~np.isin(terms.degrees, (0, 2))).any():
             label = terms._label(int(wrong.argmax()))
@@ -100,27 +145,61 @@ class QuadraticHamiltonian:
 
     @property
     def n_modes(self) -> int:
+        """The number of modes (spin orbitals)."""
         return len(self.one_body)
 
     def majorana_matrix(self) -> Array:
-        """A in H = (i/4) Σ A[μ,ν] γ[μ] γ[ν] + constant + ½ tr one_body."""
+        """The coefficients in H = (i/4) Σ A[μ,ν] γ[μ] γ[ν] + constant + ½ tr one_body.
+
+        Returns:
+            A, a real antisymmetric 2n × 2n matrix.
+        """
         return majorana_form(-1j * self.one_body, 1j * self.pairing.conj())
 
     def to_majorana(self) -> MajoranaSum:
+        """The Hamiltonian as a sum of Majorana monomials.
+
+        Returns:
+            The sum, with the constant and the sector.
+        """
         matrix, n = self.majorana_matrix(), self.n_modes
         pairs = np.argwhere(np.triu(matrix))
         masks = words_from_indices(pairs, 2 * n)
         return MajoranaSum(n, masks, -matrix[tuple(pairs.T)] / 2, sector=self.sector) + self._mean
 
     def to_pauli(self, *, encoding: str = JORDAN_WIGNER) -> PauliSum:
+        """The Hamiltonian on qubits.
+
+        Args:
+            encoding: "jordan-wigner", "bravyi-kitaev" or "parity".
+
+        Returns:
+            A sum of Pauli words, with one qubit for each mode.
+        """
         return self.to_majorana().to_pauli(encoding=encoding)
 
     def normal_form(self) -> NormalForm:
-        """Without pairing, the orbitals and their energies. With it, no energy is negative."""
+        """The diagonal form H = U (constant + Σ_p energies[p] n_p) U†.
+
+        Returns:
+            (energies, unitary, constant), with the energies ascending. Without pairing, U rotates
+            orbitals and these are the orbital energies. With pairing they are quasiparticle
+            energies, and none is negative.
+        """
         return self._normal_form
 
     def spectrum(self, count: int | None = None) -> Array:
-        """The `count` lowest levels, or all 2^n, ascending, over all numbers of particles."""
+        """The many-body energy levels, over all numbers of particles and whatever the sector.
+
+        Args:
+            count: how many of the lowest levels to find. By default all 2^n.
+
+        Returns:
+            The levels in ascending order, each as often as it is degenerate.
+
+        Raises:
+            FermiscopeError: if they would not fit in memory.
+        """
         most = 2**self.n_modes
         count = most if count is None else min(most, whole_number("count", count, least=1))
         require_memory(32 * count, "This spectrum", "Ask for the lowest levels, with count.")
@@ -131,21 +210,47 @@ class QuadraticHamiltonian:
         return levels
 
     def ground_energy(self) -> float:
+        """The lowest energy, within the sector if there is one.
+
+        Returns:
+            That energy, with the constant.
+        """
         energies, _, constant = self._normal_form
         return float(constant + energies[self._lowest_modes()].sum())
 
     def ground_state(self) -> GaussianState:
-        """A pure state of lowest energy, within the sector if there is one."""
+        """A state of lowest energy, within the sector if there is one.
+
+        Returns:
+            A pure Gaussian state. Of a degenerate level it is one member.
+        """
         return self.eigenstate(self._lowest_modes())
 
     def eigenstate(self, occupied: Iterable[int]) -> GaussianState:
-        """The state with these modes of the normal form filled, and the others empty."""
+        """The eigenstate with some normal modes filled, and the others empty.
+
+        Args:
+            occupied: the filled modes, as indices into the `energies` of `normal_form()`.
+
+        Returns:
+            A pure Gaussian state.
+
+        Raises:
+            FermiscopeError: if an index is repeated or out of range.
+        """
         z = np.ones(self.n_modes)
         z[distinct_indices("mode", occupied, self.n_modes)] = -1
         return GaussianState(rotated_product(self._normal_form.unitary.matrix, z))
 
     def thermal_state(self, beta: float) -> GaussianState:
-        """exp(−βH) / Z over all numbers of particles. At β = ∞, the even mix of ground states."""
+        """The thermal state exp(−βH) / Z, over all numbers of particles and whatever the sector.
+
+        Args:
+            beta: the inverse temperature β. Infinity gives the equal mixture of all ground states.
+
+        Returns:
+            A Gaussian state.
+        """
         energies, unitary, _ = self._normal_form
         if isinstance(beta, numbers.Real) and beta == math.inf:
             z = np.sign(energies)
@@ -154,7 +259,14 @@ class QuadraticHamiltonian:
         return GaussianState(rotated_product(unitary.matrix, z))
 
     def evolution(self, time: float) -> GaussianUnitary:
-        """exp(−iHt)."""
+        """The time evolution exp(−iHt), with ħ = 1.
+
+        Args:
+            time: t, which may be negative.
+
+        Returns:
+            The unitary, up to a global phase.
+        """
         energies, unitary, _ = self._normal_form
         turns = majorana_form(np.diag(np.exp(-1j * energies * _real_number("time", time))))
         return GaussianUnitary(unitary.matrix @ turns @ unitary.matrix.T)

@@ -42,9 +42,24 @@ from fermiscope.operators._sums import MajoranaSum
 
 @dataclass(frozen=True, eq=False, repr=False)
 class GaussianUnitary:
-    """U with U γ[μ] U† = Σ_ν matrix[ν,μ] γ[ν], for an orthogonal matrix of either determinant.
+    """A free-fermion evolution U, held as the matrix Q in U γ[μ] U† = Σ_ν Q[ν,μ] γ[ν].
 
-    This fixes U up to a phase. In `a @ b`, b acts first.
+    The γ are the Majorana operators, γ[2p] = a_p + a†_p and γ[2p+1] = −i(a_p − a†_p). Orbital
+    rotations and Bogoliubov transformations are of this kind. Q fixes U up to a phase. In `a @ b`,
+    b acts first. `fs.compile_gaussian` turns U into a circuit.
+
+    Args:
+        matrix: Q, a real orthogonal 2n × 2n matrix of either determinant.
+
+    Raises:
+        FermiscopeError: if Q is complex, or misses being orthogonal by more than 1e-8.
+
+    Example:
+        >>> import fermiscope as fs
+        >>> exchange = fs.gaussian.GaussianUnitary.from_orbitals([[0, 1], [1, 0]])
+        >>> moved = exchange.apply(fs.GaussianState.from_occupations([1, 0]))
+        >>> round(float(moved.probability([0, 1])), 6)
+        1.0
     """
 
     matrix: Array
@@ -60,7 +75,18 @@ class GaussianUnitary:
 
     @classmethod
     def from_orbitals(cls, u: ArrayLike) -> GaussianUnitary:
-        """U a†_p U† = Σ_q u[q,p] a†_q. A pair of matrices rotates spin up and spin down apart."""
+        """The orbital rotation U a†_p U† = Σ_q u[q,p] a†_q.
+
+        Args:
+            u: a unitary matrix over the modes, whose columns are the new orbitals. A pair of
+                matrices [up, down] rotates each spin by itself.
+
+        Returns:
+            U, which conserves the number of particles.
+
+        Raises:
+            FermiscopeError: if u misses being unitary by more than 1e-8.
+        """
         matrix = finite_array("u", u, complex)
         if matrix.ndim == 3 and len(matrix) == 2:
             zeros = np.zeros_like(matrix[0])
@@ -70,7 +96,18 @@ class GaussianUnitary:
 
     @classmethod
     def from_bogoliubov(cls, u: ArrayLike, v: ArrayLike) -> GaussianUnitary:
-        """U a†_p U† = Σ_q u[q,p] a†_q + v[q,p] a_q, where u†u + v†v = 1 and uᵀv + vᵀu = 0."""
+        """The Bogoliubov transformation U a†_p U† = Σ_q (u[q,p] a†_q + v[q,p] a_q).
+
+        Args:
+            u: the n × n coefficients of the creation operators.
+            v: those of the annihilation operators.
+
+        Returns:
+            U.
+
+        Raises:
+            FermiscopeError: unless u†u + v†v = 1 and uᵀv + vᵀu = 0.
+        """
         first = square_matrices("u", u, majorana=False)
         second = square_matrices("v", v, majorana=False)
         if first.shape != second.shape:
@@ -82,7 +119,17 @@ class GaussianUnitary:
 
     @classmethod
     def from_generator(cls, generator: ArrayLike) -> GaussianUnitary:
-        """U = exp(¼ Σ A[μ,ν] γ[μ] γ[ν]) for a real antisymmetric A, so that Q = exp(A)."""
+        """The exponential U = exp(¼ Σ A[μ,ν] γ[μ] γ[ν]).
+
+        Args:
+            generator: A, a real antisymmetric 2n × 2n matrix.
+
+        Returns:
+            U, whose matrix is Q = exp(A).
+
+        Raises:
+            FermiscopeError: if A is not antisymmetric.
+        """
         from scipy.linalg import expm
 
         matrix = square_matrices("The generator", generator, majorana=True)
@@ -90,7 +137,18 @@ class GaussianUnitary:
 
     @classmethod
     def from_permutation(cls, order: ArrayLike, signs: ArrayLike | None = None) -> GaussianUnitary:
-        """Q[ν, order[ν]] = signs[ν]: Majorana order[ν] moves to place ν."""
+        """The signed permutation that moves Majorana operator order[ν] to place ν.
+
+        Args:
+            order: the integers 0 to 2n − 1, each once.
+            signs: +1 or −1 for each place. By default all are +1.
+
+        Returns:
+            U, with Q[ν, order[ν]] = signs[ν].
+
+        Raises:
+            FermiscopeError: if `order` is no permutation, or a sign is not ±1.
+        """
         rows, factors = checked_permutations(
             np.asarray(order)[None], None if signs is None else np.asarray(signs)[None]
         )
@@ -100,7 +158,16 @@ class GaussianUnitary:
     def random(
         cls, n_modes: int, *, orbital: bool = False, seed: int | None = None
     ) -> GaussianUnitary:
-        """A draw from the Haar measure of O(2n), or of U(n) if `orbital` is set."""
+        """A uniformly random (Haar-distributed) Gaussian unitary.
+
+        Args:
+            n_modes: the number of modes.
+            orbital: draw an orbital rotation from U(n), in place of a matrix Q from O(2n).
+            seed: makes the draw repeatable.
+
+        Returns:
+            U.
+        """
         n_modes = whole_number("n_modes", n_modes, least=1, most=MAX_MODES)
         require_switches(orbital=orbital)
         rng = np.random.default_rng(resolve_seed(seed))
@@ -110,6 +177,7 @@ class GaussianUnitary:
 
     @property
     def n_modes(self) -> int:
+        """The number of modes, which is half the size of the matrix."""
         return len(self.matrix) // 2
 
     @property
@@ -118,10 +186,19 @@ class GaussianUnitary:
         return round(np.linalg.det(self.matrix))
 
     def to_bogoliubov(self) -> tuple[Array, Array]:
-        """(u, v) as in `from_bogoliubov`. An orbital rotation has v = 0."""
+        """The coefficients in U a†_p U† = Σ_q (u[q,p] a†_q + v[q,p] a_q).
+
+        Returns:
+            The n × n matrices (u, v). An orbital rotation has v = 0.
+        """
         return ladder_form(self.matrix)
 
     def inverse(self) -> GaussianUnitary:
+        """The unitary that undoes this one.
+
+        Returns:
+            U†, whose matrix is Qᵀ.
+        """
         return GaussianUnitary(self.matrix.T)
 
     def __matmul__(self, other: GaussianUnitary) -> GaussianUnitary:
@@ -135,9 +212,20 @@ class GaussianUnitary:
     @overload
     def apply(self, state: object) -> Array: ...
     def apply(self, state: object) -> GaussianState | Array:
-        """U ρ U† of a Gaussian state, or the amplitudes U|ψ⟩ of a state vector.
+        """The state after U acts on it.
 
         An orbital rotation leaves the vacuum unchanged. Otherwise the global phase is arbitrary.
+
+        Args:
+            state: a Gaussian state, a `StateVector`, or 2^n amplitudes with qubit 0 least
+                significant.
+
+        Returns:
+            U ρ U† for a Gaussian state, whose covariance matrix M becomes Q M Qᵀ. For a vector, the
+            amplitudes of U|ψ⟩ as an array.
+
+        Raises:
+            FermiscopeError: if the numbers of modes differ.
         """
         if isinstance(state, GaussianState):
             self._require_modes(state.n_modes)
@@ -148,7 +236,20 @@ class GaussianUnitary:
         return amplitudes
 
     def transform(self, operator: Operator) -> MajoranaSum:
-        """U · operator · U†. It has as much of the operator's sector as U keeps."""
+        """The rotated operator U · operator · U†.
+
+        A term with k Majorana operators can become C(2n, k) terms, unless Q is a permutation.
+
+        Args:
+            operator: any operator on these modes.
+
+        Returns:
+            A sum of Majorana monomials. Its sector has those of the operator's particle numbers
+            that U conserves.
+
+        Raises:
+            FermiscopeError: if the operator does not fit the number of modes.
+        """
         terms = as_operator(operator, n_modes=self.n_modes).to_majorana()
         rotated, sector = rotate_operator(terms, self.matrix), terms.sector
         if sector is None or (u := orbital_part(self.matrix)) is None:

@@ -77,9 +77,19 @@ class MaskSum(ABC):
         return complex(self.coefficients[~self.masks.any(axis=1)].sum())
 
     def adjoint(self) -> Self:
+        """The Hermitian conjugate. Every term is Hermitian, so only the coefficients change.
+
+        Returns:
+            The sum with conjugated coefficients.
+        """
         return self._like(self.masks, self.coefficients.conj())
 
     def is_hermitian(self) -> bool:
+        """Whether the operator equals its adjoint.
+
+        Returns:
+            True if every coefficient is real, to within 1e-10 of the largest.
+        """
         scale = np.abs(self.coefficients).max(initial=0)
         return bool((np.abs(self.coefficients.imag) <= 1e-10 * scale).all())
 

@@ -8,11 +8,28 @@ import numpy as np
 
 from fermiscope._support.bits import pack_words, unpack_words, words_from_indices
 from fermiscope._support.checks import Array
-from fermiscope._support.errors import FermiscopeError
+from fermiscope._support.errors import FermiscopeError, warn
 from fermiscope.operators._molecular import MolecularHamiltonian
 from fermiscope.operators._operator import Operator
 from fermiscope.operators._sector import Sector, checked_sector
 from fermiscope.operators._sums import PauliSum
+
+_INTERLEAVED = (
+    "Its spins seem to be interleaved. To renumber the modes with spin up first, give --spin-order "
+    'interleaved (in Python, spin_order="interleaved" where you read or convert it).'
+)
+
+
+def warn_if_interleaved(operator: Operator) -> None:
+    """An observable need not conserve the sector, but must not do so in another spin order."""
+    sector, n = operator.sector, operator.n_modes
+    if isinstance(operator, MolecularHamiltonian) or sector is None or not sector.has_spin:
+        return
+    pauli = operator.to_pauli()
+    if not _conserves(pauli, np.arange(n // 2)) and all(
+        _conserves(pauli, np.arange(first, n, 2)) for first in (0, 1)
+    ):
+        warn(f"The Hamiltonian does not conserve the electrons ({sector}). {_INTERLEAVED}")
 
 
 def in_sector(hamiltonian: Operator, sector: Sector | None) -> Operator:
@@ -33,11 +50,7 @@ def in_sector(hamiltonian: Operator, sector: Sector | None) -> Operator:
     elif _conserves(pauli, np.arange(0, n, 2)) and not isinstance(
         hamiltonian, MolecularHamiltonian
     ):
-        remedy = (
-            "Its spins seem to be interleaved. To renumber the modes with spin up first, give "
-            '--spin-order interleaved (in Python, spin_order="interleaved" where you read or '
-            "convert it)."
-        )
+        remedy = _INTERLEAVED
     else:
         remedy = (
             f"It conserves only their sum: give --electrons {sector.particles} (in Python, "

@@ -23,18 +23,33 @@ def hubbard(
 ) -> MolecularHamiltonian:
     """H = −hopping Σ_⟨ij⟩,σ (a†iσ ajσ + h.c.) + interaction Σ_i n_i↑ n_i↓.
 
-    `sites` is the length of a chain or the sides of a grid, which is numbered row by row. The
-    sector is half filling unless it is given. A periodic side of two sites has one bond, not two.
+    Args:
+        sites: The length of a chain, or the sides of a grid, which is numbered row by row.
+        hopping: t, between nearest neighbours.
+        interaction: U, on each site.
+        periodic: Whether the edges wrap around. A side of two sites still has one bond.
+        sector: The electrons. The default is half filling.
+
+    Returns:
+        The Hamiltonian. Site i has the modes i and i + sites, for spin up and down.
+
+    Raises:
+        FermiscopeError: If it would not fit in memory: work on it takes 40 sites⁴ bytes.
+
+    Example:
+        >>> import fermiscope as fs
+        >>> round(fs.ground_energy(fs.hubbard(2)), 6)
+        -0.828427
     """
     shape = _shape(sites)
     n_sites = math.prod(shape)
     require_memory(40 * n_sites**4, f"A Hubbard model of {n_sites:,} sites", "Use fewer sites.")
     one_body, two_body = np.zeros((n_sites,) * 2), np.zeros((n_sites,) * 4)
     for left, right in lattice_bonds(shape, periodic=periodic):
-        one_body[left, right] = one_body[right, left] = -hopping
-    two_body[(np.arange(n_sites),) * 4] = interaction
+        one_body[left, right] = one_body[right, left] = -finite_array("hopping", hopping, float)
+    two_body[(np.arange(n_sites),) * 4] = finite_array("interaction", interaction, float)
     sector = sector or Sector(up=(n_sites + 1) // 2, down=n_sites // 2)
-    return MolecularHamiltonian(one_body, two_body, sector=sector)
+    return MolecularHamiltonian._of_symmetric(one_body, two_body, 0.0, sector, False)
 
 
 def heisenberg(
@@ -45,9 +60,20 @@ def heisenberg(
     periodic: bool = False,
     sector: Sector | None = None,
 ) -> PauliSum:
-    """H = Σ_⟨ij⟩ (Jx XiXj + Jy YiYj + Jz ZiZj) + Σ_i (hx Xi + hy Yi + hz Zi), on a chain or grid.
+    """H = Σ_⟨ij⟩ (Jx XiXj + Jy YiYj + Jz ZiZj) + Σ_i (hx Xi + hy Yi + hz Zi).
 
-    `couplings` is (Jx, Jy, Jz) and `field` is (hx, hy, hz). `sites` is as in `hubbard`.
+    Args:
+        sites: The length of a chain, or the sides of a grid, which is numbered row by row.
+        couplings: (Jx, Jy, Jz), of Pauli matrices and not of spins of one half.
+        field: (hx, hy, hz).
+        periodic: Whether the edges wrap around. A side of two sites still has one bond.
+        sector: Such as Sector(magnetization=0), if the model conserves Σ Z.
+
+    Returns:
+        The Hamiltonian, with site i on qubit i.
+
+    Raises:
+        FermiscopeError: If a sector is given, and Jx ≠ Jy or the field is not along Z.
     """
     shape = _shape(sites)
     n_sites = whole_number("The number of sites", math.prod(shape), most=MAX_MODES)
@@ -77,7 +103,16 @@ def xxz(
 ) -> PauliSum:
     """H = coupling Σ_⟨ij⟩ (XiXj + YiYj + anisotropy ZiZj) + field Σ_i Zi.
 
-    Unless the sector is given, the magnetization is 0, or 1 on an odd number of sites.
+    Args:
+        sites: The length of a chain, or the sides of a grid, which is numbered row by row.
+        coupling: J, which is positive for an antiferromagnet.
+        anisotropy: Δ, which is 1 for the Heisenberg model.
+        field: The field along Z.
+        periodic: Whether the edges wrap around. A side of two sites still has one bond.
+        sector: The default is the magnetization Σ Z = 0, or 1 on an odd number of sites.
+
+    Returns:
+        The Hamiltonian, with site i on qubit i.
     """
     return heisenberg(
         sites,
@@ -91,7 +126,17 @@ def xxz(
 def ising(
     sites: int | Sequence[int], *, coupling: float = 1.0, field: float = 1.0, periodic: bool = False
 ) -> PauliSum:
-    """H = −coupling Σ_⟨ij⟩ ZiZj − field Σ_i Xi."""
+    """The transverse-field Ising model, H = −coupling Σ_⟨ij⟩ ZiZj − field Σ_i Xi.
+
+    Args:
+        sites: The length of a chain, or the sides of a grid, which is numbered row by row.
+        coupling: J, which is positive for a ferromagnet.
+        field: The field along X.
+        periodic: Whether the edges wrap around. A side of two sites still has one bond.
+
+    Returns:
+        The Hamiltonian, with site i on qubit i.
+    """
     return heisenberg(sites, couplings=(0, 0, -coupling), field=(-field, 0, 0), periodic=periodic)
 
 

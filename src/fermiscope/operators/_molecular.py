@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import hashlib
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -14,7 +15,14 @@ from fermiscope._support.errors import FermiscopeError
 from fermiscope._support.limits import require_memory
 from fermiscope.operators._algebra import POWERS_OF_I, add_by_label
 from fermiscope.operators._encodings import JORDAN_WIGNER
+from fermiscope.operators._integral_checks import (
+    hermitian,
+    largest,
+    warn_of_interleaved_spins,
+    warn_of_order,
+)
 from fermiscope.operators._monomials import MonomialKeys
+from fermiscope.operators._origin import Origin
 from fermiscope.operators._sector import Sector, checked_sector
 from fermiscope.operators._sums import MajoranaSum, PauliSum
 
@@ -32,7 +40,28 @@ class MolecularHamiltonian:
     | unrestricted | (2, m, m): up, down | (3, m, m, m, m): up-up, up-down, down-down | 2m |
     | `spin_orbitals=True` | (n, n) | (n, n, n, n) | n |
 
-    Integrals may be complex.
+    Integrals may be complex. Spin up has the first half of the modes. Integrals that symmetry makes
+    equal may differ by 1e-5 of the largest, or by 1e-3 with a warning, and are then averaged. A
+    warning also tells of integrals that seem to be in physicists' order.
+
+    Attributes:
+        one_body: h[p,q].
+        two_body: (pq|rs) at [p,q,r,s].
+        constant: Such as the nuclei's repulsion and the energy of a frozen core.
+        sector: The electrons, if they are known.
+        spin_orbitals: Whether the indices run over modes, and not over orbitals of both spins.
+        origin: The molecule and orbitals, if it was made from a geometry or by PySCF, or else None.
+            `origin.to_pyscf()` gives its CASCI object, and `origin.modifications` names what was
+            added to the plain Hamiltonian, such as a solvent.
+
+    Raises:
+        FermiscopeError: If the shapes do not fit the table, or the operator is not Hermitian.
+
+    Example:
+        >>> import fermiscope as fs
+        >>> sector = fs.Sector(up=1, down=1)
+        >>> fs.ground_energy(fs.MolecularHamiltonian([[-1.0]], [[[[0.5]]]], sector=sector))
+        -1.5
     """
 
     one_body: Array
@@ -40,6 +69,7 @@ class MolecularHamiltonian:
     constant: float = 0.0
     sector: Sector | None = field(default=None, kw_only=True)
     spin_orbitals: bool = field(default=False, kw_only=True)
+    origin: Origin | None = field(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
         require_switches(spin_orbitals=self.spin_orbitals)
@@ -51,16 +81,36 @@ class MolecularHamiltonian:
                 "Expected integrals of shapes (m, m) and (m, m, m, m), or if unrestricted "
                 f"(2, m, m) and (3, m, m, m, m), but they are {one.shape} and {two.shape}."
             )
-        _require_equal(one, one.swapaxes(-1, -2).conj(), "one_body", "h[p,q] = h[q,p]*")
-        _require_equal(
-            two, two.swapaxes(-1, -2).swapaxes(-3, -4).conj(), "two_body", "(pq|rs) = (qp|sr)*"
-        )
-        same_spin = two[::2] if two.ndim == 5 else two
-        exchanged = same_spin.swapaxes(-1, -3).swapaxes(-2, -4)
-        _require_equal(same_spin, exchanged, "two_body", "(pq|rs) = (rs|pq)")
+        one, two = hermitian(one, two)
         constant = float(finite_array("constant", self.constant, float))
         set_fields(self, one_body=one, two_body=two, constant=constant)
         set_fields(self, sector=checked_sector(self.sector, self.n_modes))
+        if self.spin_orbitals and self.sector is not None and self.sector.has_spin:
+            warn_of_interleaved_spins(one, two)
+        set_fields(self, origin=self._fitting_origin())
+
+    def _fitting_origin(self) -> Origin | None:
+        """`dataclasses.replace` hands the origin on, whatever else it changes."""
+        origin = self.origin
+        if not isinstance(origin, Origin | None):
+            raise FermiscopeError(f"origin must be that of another Hamiltonian, not {origin!r}.")
+        if origin is None or 2 * origin.n_active != self.n_modes:
+            return None
+        checksum = hashlib.sha256(self.one_body.data)
+        checksum.update(self.two_body.data)
+        checksum.update(self.constant.hex().encode())
+        if origin.digest not in ("", checksum.hexdigest()):
+            changes = dict.fromkeys((*origin.modifications, "edited integrals"))
+            origin = replace(origin, modifications=tuple(changes), orbital_kind="other")
+        electrons = origin.electrons
+        if (sector := self.sector) is not None and sector.has_spin:
+            electrons = (sector.up or 0, sector.down or 0)
+        elif sector is not None and (total := sector.particles or 0) != sum(electrons):
+            electrons = (total - total // 2, total // 2)
+        is_other_state = origin.orbital_kind == "casscf" and electrons != origin.electrons
+        if origin.digest and (is_other_state or sum(electrons) != sum(origin.electrons)):
+            origin = replace(origin, orbital_kind="other")
+        return replace(origin, electrons=electrons, digest=checksum.hexdigest())
 
     @classmethod
     def _of_symmetric(
@@ -68,6 +118,7 @@ class MolecularHamiltonian:
     ) -> MolecularHamiltonian:
         """For new finite tensors that were filled by symmetry: checks would double the time."""
         made = object.__new__(cls)
+        warn_of_order(two)
         two = finite_array("two_body", two) if np.iscomplexobj(two) else read_only(two)
         set_fields(made, one_body=finite_array("one_body", one), two_body=two, constant=constant)
         set_fields(made, spin_orbitals=spin_orbitals)
@@ -76,6 +127,7 @@ class MolecularHamiltonian:
 
     @property
     def n_modes(self) -> int:
+        """The number of spin orbitals, which is that of qubits."""
         return self.one_body.shape[-1] * (1 if self.spin_orbitals else 2)
 
     @property
@@ -85,10 +137,18 @@ class MolecularHamiltonian:
 
     @property
     def is_real(self) -> bool:
+        """Whether all integrals are real."""
         return not (np.iscomplexobj(self.one_body) or np.iscomplexobj(self.two_body))
 
     def to_spin_orbitals(self) -> MolecularHamiltonian:
-        """The same operator, with integrals indexed by mode."""
+        """The same operator, with integrals indexed by mode.
+
+        Returns:
+            A Hamiltonian with `spin_orbitals=True` and spin up first. It has no origin.
+
+        Raises:
+            FermiscopeError: If its n⁴ integrals would not fit in memory.
+        """
         n = self.n_modes
         require_memory(64 * n**4, f"A tensor over {n} spin orbitals", "Choose an active space.")
         one, two = np.zeros((n, n), self.one_body.dtype), np.zeros((n,) * 4, self.two_body.dtype)
@@ -102,9 +162,22 @@ class MolecularHamiltonian:
         return MolecularHamiltonian(one, two, self.constant, sector=self.sector, spin_orbitals=True)
 
     def to_majorana(self) -> MajoranaSum:
+        """The same operator in Majorana operators, without terms below 1e-14 of the largest.
+
+        Returns:
+            The Majorana sum, with the same sector.
+        """
         return self._majorana
 
     def to_pauli(self, *, encoding: str = JORDAN_WIGNER) -> PauliSum:
+        """The operator on qubits, with one qubit for each mode.
+
+        Args:
+            encoding: "jordan-wigner", "bravyi-kitaev" or "parity".
+
+        Returns:
+            The Pauli sum. It keeps the sector only under Jordan-Wigner.
+        """
         return self._majorana.to_pauli(encoding=encoding)
 
     def _one_body_blocks(self) -> list[tuple[int, Array]]:
@@ -123,7 +196,7 @@ class MolecularHamiltonian:
 
     def _ladder_terms(self) -> Iterator[tuple[Array, Array, Array]]:
         """(created, annihilated, coefficients), with the modes of each product ascending."""
-        floor = _NEGLIGIBLE * max(np.abs(self.one_body).max(), np.abs(self.two_body).max())
+        floor = _NEGLIGIBLE * max(largest(self.one_body), largest(self.two_body))
         for start, block in self._one_body_blocks():
             p, q = np.nonzero(np.abs(block) > floor)
             yield start + p[:, None], start + q[:, None], block[p, q]
@@ -163,13 +236,3 @@ class MolecularHamiltonian:
 
     def __repr__(self) -> str:
         return f"<MolecularHamiltonian on {self.n_modes} modes, sector={self.sector!r}>"
-
-
-def _require_equal(array: Array, image: Array, name: str, rule: str) -> None:
-    defect = np.abs(array - image)
-    if defect.max() > 1e-7 * max(1.0, np.abs(array).max()):
-        place = [int(i) for i in np.unravel_index(defect.argmax(), defect.shape)]
-        raise FermiscopeError(
-            f"A Hamiltonian must be Hermitian, with {rule}, but {name}{place} is off by "
-            f"{defect.max():.3g}. Check that the integrals are complete and in chemists' order."
-        )

@@ -61,7 +61,19 @@ def full_tensor(matrix: Array, n_modes: int, k: int, *, signed: bool = True) -> 
 def rdm_from_majorana_values(
     values: Mapping[tuple[int, ...], float], k: int, *, n_modes: int
 ) -> Array:
-    """The k-RDM from ⟨Γ_μ⟩, given for every ascending μ of degree 2, 4, …, 2k."""
+    """The k-RDM, D[p1…pk, q1…qk] = ⟨a†p1…a†pk a_qk…a_q1⟩, from values of Majorana products.
+
+    Args:
+        values: ⟨Γ_μ⟩ for every ascending tuple μ of 2, 4, …, 2k indices. See `MajoranaSum`.
+        k: The number of particles.
+        n_modes: The number of modes.
+
+    Returns:
+        A complex tensor with 2k axes of length `n_modes`.
+
+    Raises:
+        FermiscopeError: If a value is missing, or the tensor would not fit in memory.
+    """
     k, n_modes = whole_number("k", k, least=1), whole_number("n_modes", n_modes, least=1)
     require_rdm_memory(n_modes, k)
     numbering = MonomialKeys(n_modes, 2 * k)
@@ -90,6 +102,16 @@ def majorana_values_from_rdms(
     """⟨Γ_μ⟩ for every μ of degree 2, and of degree 4 if `rdm2` is given.
 
     RDMs say nothing of pairing, so the state is taken to commute with the particle number.
+
+    Args:
+        rdm1: D[p,q] = ⟨a†p aq⟩ over the modes.
+        rdm2: D[p,q,r,s] = ⟨a†p a†q as ar⟩.
+
+    Returns:
+        The real value of each ascending tuple of Majorana indices.
+
+    Raises:
+        FermiscopeError: If the shapes are not (n, n) and (n, n, n, n).
     """
     one = finite_array("rdm1", rdm1, complex)
     two = None if rdm2 is None else finite_array("rdm2", rdm2, complex)

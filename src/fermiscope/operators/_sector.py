@@ -17,6 +17,17 @@ class Sector:
     The first half of the modes has spin up, and the second half spin down. For qubits,
     `Sector(magnetization=0)` fixes Σ Z. On n qubits that is (n − magnetization) / 2 particles, and
     plans and operators keep it in this form.
+
+    Attributes:
+        particles: The total number of particles.
+        up: The electrons of spin up, if `down` is given too.
+        down: The electrons of spin down.
+        magnetization: Σ Z over all qubits, which is twice S_z. It is given alone.
+
+    Example:
+        >>> import fermiscope as fs
+        >>> fs.Sector(up=2, down=1).dimension(8)
+        24
     """
 
     particles: int | None = None
@@ -48,6 +59,7 @@ class Sector:
 
     @property
     def has_spin(self) -> bool:
+        """Whether the electrons of each spin are fixed, and not only their sum."""
         return self.up is not None
 
     def _conserved(self, n_modes: int) -> list[tuple[range, int]]:
@@ -83,11 +95,25 @@ class Sector:
         return basis
 
     def dimension(self, n_modes: int) -> int:
-        """The number of determinants."""
+        """The size of the sector: C(m, up) C(m, down) for m orbitals, or C(n, particles).
+
+        Args:
+            n_modes: The number of modes n, which is 2m if there are spins.
+
+        Returns:
+            The number of determinants.
+
+        Raises:
+            FermiscopeError: If the particles do not fit in the modes.
+        """
         return math.prod(math.comb(len(modes), count) for modes, count in self._conserved(n_modes))
 
     def to_dict(self) -> dict[str, int | None]:
-        """The keywords that build this sector."""
+        """The sector as plain data, as for JSON.
+
+        Returns:
+            The keywords that build it again, such as {"up": 2, "down": 1}.
+        """
         if self.has_spin:
             return {"up": self.up, "down": self.down}
         if self.magnetization is not None:

@@ -35,13 +35,31 @@ class MajoranaSum(MaskSum):
 
     γ[2p] = a_p + a†_p and γ[2p+1] = −i(a_p − a†_p), so Γ_(2p,2p+1) = 1 − 2 n_p. Bit μ of a row of
     `masks` stands for γ[μ]. Sums support `+`, `-` and `*`, with each other and with numbers.
+
+    Attributes:
+        n_modes: The number of fermionic modes (spin orbitals).
+        masks: (terms, words) of 64 bits. `from_ladder` and `from_terms` are easier ways in.
+        coefficients: One complex number for each term. Equal terms are merged.
+        sector: The particle numbers of the states that it is measured on, if they are known.
     """
 
     @classmethod
     def from_terms(
         cls, terms: Terms[tuple[int, ...]], *, n_modes: int, sector: Sector | None = None
     ) -> MajoranaSum:
-        """From ascending Majorana indices: `{(0, 1): 0.5, (): 1.0}` is 0.5 Γ_(0,1) + 1."""
+        """From ascending Majorana indices: `{(0, 1): 0.5, (): 1.0}` is 0.5 Γ_(0,1) + 1.
+
+        Args:
+            terms: A coefficient for each ascending tuple of indices, as a mapping or as pairs.
+            n_modes: The number of modes. Indices run from 0 to 2 n_modes − 1.
+            sector: The particle numbers of the states that it is measured on, if they are known.
+
+        Returns:
+            The sum.
+
+        Raises:
+            FermiscopeError: If indices do not ascend, or are out of range.
+        """
         pairs = _pairs(terms)
         n_modes = whole_number("n_modes", n_modes, least=1)
         indices = np.full((len(pairs), max((len(term) for term, _ in pairs), default=0)), -1)
@@ -60,7 +78,25 @@ class MajoranaSum(MaskSum):
     def from_ladder(
         cls, terms: Terms[str], *, n_modes: int, sector: Sector | None = None
     ) -> MajoranaSum:
-        """From products of ladder operators: `{"0^ 3": -2.0}` is −2 a†_0 a_3."""
+        """From products of ladder operators: `{"0^ 3": -2.0}` is −2 a†_0 a_3.
+
+        Args:
+            terms: A coefficient for each product, as a mapping or as pairs. A product lists modes,
+                with ^ after those that are created. "" is the identity.
+            n_modes: The number of modes. Those of spin up come first.
+            sector: The particle numbers of the states that it is measured on, if they are known.
+
+        Returns:
+            The same operator, written in Majorana operators.
+
+        Raises:
+            FermiscopeError: If a product cannot be read, or names a mode out of range.
+
+        Example:
+            >>> import fermiscope as fs
+            >>> fs.MajoranaSum.from_ladder({"0^ 0": 1.0}, n_modes=2)
+            <MajoranaSum on 2 modes: +0.5 I -0.5 Γ(0,1)>
+        """
         n_modes = whole_number("n_modes", n_modes, least=1)
         by_length: dict[int, list[tuple[list[tuple[int, bool]], complex]]] = {}
         for label, value in _pairs(terms):
@@ -100,10 +136,19 @@ class MajoranaSum(MaskSum):
         return count_bits(self.masks)
 
     def indices(self) -> Array:
-        """The ascending Majorana indices of each term, padded on the right with −1."""
+        """The Majorana indices of each term.
+
+        Returns:
+            Integers of shape (terms, largest degree), ascending in each row and padded with −1.
+        """
         return indices_from_words(self.masks, 2 * self.n_modes, self.degrees.max(initial=0))
 
     def terms(self) -> dict[tuple[int, ...], complex]:
+        """The terms, in the form that `from_terms` takes.
+
+        Returns:
+            The coefficient of each ascending tuple of Majorana indices.
+        """
         rows = zip(self.indices().tolist(), self.coefficients.tolist(), strict=True)
         return {tuple(i for i in row if i >= 0): value for row, value in rows}
 
@@ -112,10 +157,22 @@ class MajoranaSum(MaskSum):
         return monomial_label(indices.tolist())
 
     def to_majorana(self) -> MajoranaSum:
+        """The operator as a sum of Majorana products, which it is already.
+
+        Returns:
+            This sum itself.
+        """
         return self
 
     def to_pauli(self, *, encoding: str = JORDAN_WIGNER) -> PauliSum:
-        """The qubit operator under "jordan-wigner", "bravyi-kitaev" or "parity"."""
+        """The operator on qubits, with one qubit for each mode.
+
+        Args:
+            encoding: "jordan-wigner", "bravyi-kitaev" or "parity".
+
+        Returns:
+            The Pauli sum. It keeps the sector only under Jordan-Wigner.
+        """
         x, z, signs = encode(unpack_words(self.masks, 2 * self.n_modes), encoding)
         # A sector counts set qubits, which are occupations under Jordan-Wigner alone.
         sector = self.sector if encoding == JORDAN_WIGNER else None
@@ -140,6 +197,12 @@ class PauliSum(MaskSum):
 
     A row of `masks` is the words of `x`, then those of `z`. Qubit j holds X, Y or Z where bit j is
     set in `x` alone, in both, or in `z` alone. Sums support `+`, `-` and `*`.
+
+    Attributes:
+        n_modes: The number of qubits.
+        masks: (terms, words) of 64 bits. `from_terms` and `from_bits` are easier ways in.
+        coefficients: One complex number for each term. Equal terms are merged.
+        sector: The particle numbers of the states that it is measured on, if they are known.
     """
 
     @classmethod
@@ -148,7 +211,21 @@ class PauliSum(MaskSum):
     ) -> PauliSum:
         """From labels such as "X0 Z3", or such as "XIIZ" with qubit 0 leftmost.
 
-        "" is the identity. `n_modes` is the fewest qubits that hold the terms, unless it is given.
+        Args:
+            terms: A coefficient for each label, as a mapping or as pairs. "" is the identity.
+            n_modes: The number of qubits. The default is the fewest that hold the terms.
+            sector: The particle numbers of the states that it is measured on, if they are known.
+
+        Returns:
+            The sum.
+
+        Raises:
+            FermiscopeError: If a label cannot be read, or names a qubit twice.
+
+        Example:
+            >>> import fermiscope as fs
+            >>> fs.PauliSum.from_terms({"Z0 Z1": 1.0, "XI": -0.5})
+            <PauliSum on 2 modes: -0.5 X0 +1 Z0 Z1>
         """
         pairs = _pairs(terms)
         words = [_pauli_factors(label) for label, _ in pairs]
@@ -165,19 +242,36 @@ class PauliSum(MaskSum):
     def from_bits(
         cls, x: Array, z: Array, coefficients: Array, *, sector: Sector | None = None
     ) -> PauliSum:
-        """From boolean arrays of shape (terms, qubits)."""
+        """From the symplectic form: X is (x, z) = (1, 0), Y is (1, 1) and Z is (0, 1).
+
+        Args:
+            x: Booleans of shape (terms, qubits).
+            z: Booleans of the same shape.
+            coefficients: One number for each term.
+            sector: The particle numbers of the states that it is measured on, if they are known.
+
+        Returns:
+            The sum.
+        """
         masks = np.hstack([pack_words(x), pack_words(z)])
         return cls(x.shape[1], masks, coefficients, sector=sector)
 
     @property
     def x(self) -> Array:
+        """(terms, words): bit j of a row is set where qubit j holds X or Y."""
         return np.split(self.masks, 2, axis=-1)[0]
 
     @property
     def z(self) -> Array:
+        """(terms, words): bit j of a row is set where qubit j holds Z or Y."""
         return np.split(self.masks, 2, axis=-1)[1]
 
     def terms(self) -> dict[str, complex]:
+        """The terms, in the form that `from_terms` takes.
+
+        Returns:
+            The coefficient of each label, such as "X0 Z3". The identity is "I".
+        """
         return {self._label(term): value for term, value in enumerate(self.coefficients.tolist())}
 
     def _label(self, term: int) -> str:
@@ -186,10 +280,22 @@ class PauliSum(MaskSum):
         return " ".join(f"{'IXZY'[codes[qubit]]}{qubit}" for qubit in np.flatnonzero(codes)) or "I"
 
     def to_pauli(self) -> PauliSum:
+        """The operator as a sum of Pauli words, which it is already.
+
+        Returns:
+            This sum itself.
+        """
         return self
 
     def to_majorana(self, *, encoding: str = JORDAN_WIGNER) -> MajoranaSum:
-        """The fermionic operator that `encoding` takes to this one."""
+        """The fermionic operator that `encoding` takes to this one.
+
+        Args:
+            encoding: "jordan-wigner", "bravyi-kitaev" or "parity".
+
+        Returns:
+            The Majorana sum. It keeps the sector only under Jordan-Wigner.
+        """
         x, z = unpack_words(self.x, self.n_modes), unpack_words(self.z, self.n_modes)
         majoranas, signs = decode(x, z, encoding)
         sector = self.sector if encoding == JORDAN_WIGNER else None
@@ -198,7 +304,14 @@ class PauliSum(MaskSum):
         )
 
     def to_sparse(self) -> csr_array:
-        """The matrix, with qubit 0 least significant in its indices."""
+        """The matrix, with qubit 0 least significant in its indices.
+
+        Returns:
+            A complex SciPy CSR array of shape (2^n, 2^n).
+
+        Raises:
+            FermiscopeError: If it would not fit in memory.
+        """
         from scipy.sparse import csr_array
 
         size = 2**self.n_modes

@@ -11,10 +11,12 @@ from typing import Any
 import numpy as np
 
 from fermiscope._formats.counts._outcomes import Outcomes
+from fermiscope._formats.counts._spellings import is_saved_result, saved_counts
 from fermiscope._formats.text._json import skip_space
 from fermiscope._formats.text._json_walk import CountTable, Walker
 from fermiscope._formats.text._tables import match_roles
 from fermiscope._formats.text._text import Text, quoted
+from fermiscope._support.errors import FermiscopeError
 from fermiscope._support.limits import require_memory
 
 _NUMBERED_KEY = re.compile(r'\{\s*"[0-9]')
@@ -53,7 +55,10 @@ def _is_counts(value: Any) -> bool:
     if not isinstance(value, dict) or not value:
         return isinstance(value, CountTable)
     key, first = next(iter(value.items()))
-    return key[:1].isdigit() and not isinstance(first, dict | list | CountTable)
+    is_outcome = key.removeprefix("(")[:1].isdigit()
+    return is_saved_result(value) or (
+        is_outcome and not isinstance(first, dict | list | CountTable)
+    )
 
 
 @dataclass
@@ -80,7 +85,7 @@ class JsonCounts:
         if isinstance(value, list):
             self._add_list(value, place)
             return
-        if not isinstance(value, dict):
+        if not isinstance(value, dict) or is_saved_result(value):
             raise self._unknown(value, place)
         keys = _keys_by_role(tuple(value)) if len(value) < 100 else {}
         if "setting" not in keys or isinstance(value[keys["setting"][0]], dict | list):
@@ -120,6 +125,9 @@ class JsonCounts:
             self._add_value(value, place)
 
     def _add_list(self, items: list[Any], place: int) -> None:
+        if len(items) == 2 and type(items[0]) in (int, str) and _is_counts(items[1]):
+            self._add_setting(items[0], items[1], place)
+            return
         if not any(map(_is_counts, items[:10])):
             for item in items:
                 self._add_value(item, place)
@@ -127,8 +135,8 @@ class JsonCounts:
         if len(items) != self.outcomes.plan.n_settings:
             raise self.outcomes.complain(
                 f"A list of counts must have one entry for each of the plan's "
-                f"{self.outcomes.plan.n_settings} settings, but it has {len(items)}. For a part of "
-                'them, write {"<setting>": {"<bits>": count}}.',
+                f"{self.outcomes.plan.n_settings} {self.outcomes.noun}s, but it has {len(items)}. "
+                'For a part of them, write {"<setting>": {"<bits>": count}}.',
                 place,
             )
         for setting, counts in enumerate(items):
@@ -138,6 +146,12 @@ class JsonCounts:
         if isinstance(value, list):
             self.outcomes.add(setting, value, [1] * len(value), place)
             return
+        if is_saved_result(value):
+            self.outcomes.state_order("left", place)
+            try:
+                value = saved_counts(value)
+            except FermiscopeError as error:
+                raise self.outcomes.complain(str(error), place) from None
         if isinstance(value, CountTable):
             settings = np.full(len(value.counts), self.outcomes.checked_setting(setting, place))
             if self.outcomes.add_arrays(settings, value.digits, value.counts):

@@ -3,15 +3,18 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Collection, Mapping
-from typing import Any
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import replace
+from typing import Any, Protocol
 
 import numpy as np
 
+from fermiscope._formats.counts._doubts import misfit, unplanned_shots
+from fermiscope._formats.counts._twice import copied_setting
 from fermiscope._formats.text._text import BIT_ORDERS, quoted
 from fermiscope._support.bits import pack_words, unpack_words
 from fermiscope._support.checks import Array, one_of
-from fermiscope._support.errors import FermiscopeError
+from fermiscope._support.errors import FermiscopeError, warn
 from fermiscope._support.limits import MAX_SHOTS, require_memory
 from fermiscope.plans._core._plan import Plan
 from fermiscope.plans._core._shots import Batch, Shots
@@ -20,15 +23,30 @@ Complain = Callable[[str, int], FermiscopeError]
 """Makes the error for a message and a place, such as a line."""
 
 _PENDING = 100_000
+_MANY_SHOTS, _MANY_STRETCHES = 10**6, 2**18
+
+
+class Circuits(Protocol):
+    """What counts are numbered by: a plan, or the circuits of all arms of an experiment."""
+
+    @property
+    def n_settings(self) -> int: ...
+    @property
+    def n_qubits(self) -> int: ...
+    @property
+    def shots_per_setting(self) -> Array: ...
+    @property
+    def hash(self) -> str: ...
 
 
 class Outcomes:
     """Bit strings are kept as they were written until `to_shots` is told their order."""
 
-    def __init__(self, plan: Plan, complain: Complain) -> None:
-        if not isinstance(plan, Plan):
+    def __init__(self, plan: Circuits, complain: Complain) -> None:
+        if not hasattr(plan, "n_settings"):
             raise FermiscopeError(f"Expected a Plan, but received {type(plan).__name__}.")
         self.plan, self.complain = plan, complain
+        self.noun = "setting" if isinstance(plan, Plan) else "circuit"
         self.stated_order: str | None = None
         self._has_floats = False
         self._groups: list[tuple[int, int, int]] = []  # (setting, entries, place)
@@ -41,8 +59,8 @@ class Outcomes:
             setting = int(float(setting))
         if type(setting) is not int or not 0 <= setting < self.plan.n_settings:
             raise self.complain(
-                f"There is no setting {quoted(setting)}: the plan numbers its settings from 0 to "
-                f"{self.plan.n_settings - 1}. Check that the counts belong to this plan.",
+                f"There is no {self.noun} {quoted(setting)}: the plan numbers its {self.noun}s "
+                f"from 0 to {self.plan.n_settings - 1}. Check that the counts belong to this plan.",
                 place,
             )
         return setting
@@ -72,7 +90,7 @@ class Outcomes:
     def check_notes(self, notes: Mapping[str, Any], place: int) -> None:
         """What a file says of its plan, by the hash or its start, and of its bit order."""
         if "bit_order" in notes:
-            self._state_order(notes["bit_order"], place)
+            self.state_order(notes["bit_order"], place)
         theirs = notes.get("plan", self.plan.hash)
         if not isinstance(theirs, str) or len(theirs) < 8 or not self.plan.hash.startswith(theirs):
             raise self.complain(
@@ -81,7 +99,7 @@ class Outcomes:
                 place,
             )
 
-    def _state_order(self, order: Any, place: int) -> None:
+    def state_order(self, order: Any, place: int) -> None:
         if order not in BIT_ORDERS or self.stated_order not in (None, order):
             raise self.complain(
                 f'The bit order must be "left" or "qiskit" throughout, but it is {quoted(order)}.',
@@ -90,7 +108,11 @@ class Outcomes:
         self.stated_order = order
 
     def to_shots(self, bit_order: str | None, name: str) -> Shots:
-        """`name` says in messages where the counts came from."""
+        assert isinstance(self.plan, Plan)
+        return shots_of(self.plan, self.to_batch(bit_order, name), name)
+
+    def to_batch(self, bit_order: str | None, name: str) -> Batch:
+        """`name` says in messages where the counts came from. A doubt goes in the batch's notes."""
         self._flush()
         total = sum(counts.sum(dtype=float) for _, _, counts in self._arrays)
         if not total:
@@ -105,18 +127,39 @@ class Outcomes:
         )
         fingerprint = sum(_fingerprint(*part) for part in self._arrays)
         settings, words, counts = zip(*self._arrays, strict=True)
+        which, repeats = np.concatenate(settings), np.concatenate(counts)
+        totals = np.bincount(which, repeats, self.plan.n_settings).astype(np.int64)
+        self._require_no_copy(which, words, repeats, totals, name)
+        doubt = unplanned_shots(totals, self.plan.shots_per_setting, self.noun)
+        if total > max(_MANY_SHOTS, 10 * self.plan.shots_per_setting.sum()):
+            warn(f"{name}: {doubt}")  # At once, since they may take much memory.
         if bit_order == "qiskit":
             words = tuple(pack_words(unpack_words(part, n)[:, ::-1]) for part in words)
-        which, repeats = np.concatenate(settings), np.concatenate(counts)
         bits = np.concatenate([part.view(np.uint8)[:, :n_bytes] for part in words])
-        if (np.diff(which) < 0).any():
+        if (which[1:] < which[:-1]).any():
             order = np.argsort(which.astype(np.min_scalar_type(which.max())), kind="stable")
             bits, repeats = bits[order], repeats[order]
-            which = which[order]
-        totals = np.bincount(which, repeats).astype(np.int64)
         source = "counts " + np.asarray(fingerprint, ">u8").tobytes().hex()
         runs = np.flatnonzero(totals), totals[totals > 0]
-        return Shots(self.plan, [Batch(source, *runs, np.repeat(bits, repeats, axis=0))])
+        notes = {"bit_order": np.array(bit_order)} | (
+            {"warnings": np.array([doubt])} if doubt else {}
+        )
+        return Batch(source, *runs, np.repeat(bits, repeats, axis=0), notes)
+
+    def _require_no_copy(
+        self, settings: Array, words: Sequence[Array], counts: Array, totals: Array, name: str
+    ) -> None:
+        n_stretches = 1 + np.count_nonzero(settings[1:] != settings[:-1])
+        if 1 < n_stretches <= np.count_nonzero(totals):  # Each setting comes once.
+            return
+        if n_stretches > _MANY_STRETCHES and (totals <= self.plan.shots_per_setting).all():
+            return
+        if (setting := copied_setting(settings, np.concatenate(words), counts)) is not None:
+            raise FermiscopeError(
+                f"{name}: From {self.noun} {setting} on, a part of the counts repeats an earlier "
+                "part exactly, and would be counted twice. One job seems to be listed twice: "
+                "remove one copy."
+            )
 
     def _bit_order(self, given: str | None, name: str) -> str:
         if given is None and self.stated_order is None:
@@ -161,9 +204,12 @@ class Outcomes:
         if isinstance(string, list) and all(type(bit) is int and bit in (0, 1) for bit in string):
             string = "".join(map(str, string))
         word = re.sub("[ _]", "", string).lower() if isinstance(string, str) else "?"
+        if re.fullmatch(r"\([01,]+\)", word):  # A tuple of pytket starts with qubit 0.
+            self.state_order("left", place)
+            word = word[1:-1].replace(",", "")
         # These are numbers, whose lowest bit is qubit 0, and whose leading zeros go without saying.
         if re.fullmatch("0x[0-9a-f]+|0b[01]+", word):
-            self._state_order("qiskit", place)
+            self.state_order("qiskit", place)
             word = f"{int(word, 0):0{n}b}"
         if not word.strip("01") and len(word) == n:
             return word
@@ -180,7 +226,8 @@ class Outcomes:
         else:
             cause += "Check"
         raise self.complain(
-            f"In setting {setting}, {quoted(string)} {cause} that the counts belong to this plan.",
+            f"In {self.noun} {setting}, {quoted(string)} {cause} that the counts belong to this "
+            "plan.",
             place,
         )
 
@@ -191,9 +238,17 @@ class Outcomes:
             count, self._has_floats = int(count), True
         if type(count) is not int or not 0 <= count <= MAX_SHOTS:
             raise self.complain(
-                f"In setting {setting}: {_NOT_A_COUNT.format(quoted(count))}", place
+                f"In {self.noun} {setting}: {_NOT_A_COUNT.format(quoted(count))}", place
             )
         return count
+
+
+def shots_of(plan: Plan, batch: Batch, name: str) -> Shots:
+    """Whoever reads the shots later must learn where a doubt arose."""
+    if doubts := list(filter(None, [misfit(plan, batch), *batch.notes.get("warnings", ())])):
+        named = np.array([f"{name}: {doubt}" for doubt in doubts])
+        batch = replace(batch, notes={**batch.notes, "warnings": named})
+    return Shots(plan, [batch])
 
 
 _NOT_A_COUNT = (

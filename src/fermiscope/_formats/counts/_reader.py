@@ -8,52 +8,79 @@ from collections.abc import Callable, Mapping
 import numpy as np
 
 from fermiscope._formats.counts._json import ROLES, JsonCounts, flat_record
-from fermiscope._formats.counts._outcomes import Outcomes
+from fermiscope._formats.counts._outcomes import Circuits, Outcomes, shots_of
+from fermiscope._formats.counts._spellings import as_json, as_list, is_lone_result
 from fermiscope._formats.text._digit_rows import digit_rows
 from fermiscope._formats.text._json import looks_like_json, require_shallow
 from fermiscope._formats.text._tables import Table, find_table, plain_name
 from fermiscope._formats.text._text import PathLike, Text, parse_number, quoted, read_text
 from fermiscope._support.errors import FermiscopeError
+from fermiscope.plans._core._batch import Batch
 from fermiscope.plans._core._plan import Plan
 from fermiscope.plans._core._shots import Shots
 
 _HARMLESS_COLUMNS = r"|index|row|shot|shotindex|unnamed\d*|.*(time|date|id|job|backend|device|file)"
+_NUMBERED_FILE = re.compile(r"(?:setting|circuit)[-_]?([0-9]{1,15})\.[^/\\]*$")
 
 
 def read_counts(path: PathLike, plan: Plan, *, bit_order: str | None = None) -> Shots:
     """The shots in a file of counts, for some or all of the settings of `plan`.
 
-    JSON is `{"<setting>": {"<bits>": count}}`. JSON Lines has a record such as
-    `{"setting": 0, "counts": {...}}` on each line. A table has the columns setting, bits and count.
+    The setting is the number in the index that `fermiscope circuits` writes. These forms are read,
+    also gzipped:
+
+    - JSON: `{"<setting>": {"<bits>": count}}`, or a list with the counts of every setting in turn.
+    - JSON Lines, with a record such as `{"setting": 0, "counts": {...}}` on each line.
+    - A table with the columns setting, bits and count. Without a count, a row is one shot.
+    - The same dictionaries and lists as Python prints them, with Counters and pytket's tuples.
+    - In the place of a setting's counts, Braket's results.json or pytket's `result.to_dict()`.
+    - The counts of one circuit alone, in a file that is named like it: setting-0007.json.
+
+    A key `plan` with the plan's hash, or its start as in the index, is checked.
 
     Args:
-        bit_order: "qiskit" if qubit 0 is the rightmost bit, "left" if it is the leftmost. It is
-            required unless the file says.
+        path: the file, of at most 2 GB.
+        plan: the plan that the circuits were written from.
+        bit_order: "qiskit" if qubit 0 is the rightmost bit, "left" if it is the leftmost, as in
+            Braket's counts. It is required unless the file shows it.
 
-    The shots carry a fingerprint of their content, so that adding them a second time is refused,
-    even from a copy in another format.
+    Returns:
+        Shots with a fingerprint of their content, so that adding them a second time is refused,
+        even from a copy in another format. If the settings have far other numbers of shots than
+        planned, or outcomes that no state could give, `estimate` warns of that.
+
+    Raises:
+        FermiscopeError: for bits of the wrong width, an unknown setting, another plan's hash,
+            probabilities in the place of counts, no bit order, or a job that is listed twice.
     """
-    text = read_text(path)
+    if not isinstance(plan, Plan):
+        raise FermiscopeError(f"Expected a Plan, but received {type(plan).__name__}.")
+    return shots_of(plan, read_batch(path, plan, bit_order), str(path))
+
+
+def read_batch(path: PathLike, circuits: Circuits, bit_order: str | None) -> Batch:
+    text = as_list(as_json(read_text(path)))
     if looks_like_json(text):
-        outcomes = Outcomes(plan, lambda message, place: text.error(message, text.line_at(place)))
+        if (number := _NUMBERED_FILE.search(text.name)) and is_lone_result(text):
+            text = Text(text.name, f'{{"{int(number[1])}": {text.content}}}')
+        outcomes = Outcomes(circuits, lambda cause, place: text.error(cause, text.line_at(place)))
         _read_json(text, outcomes)
-        return outcomes.to_shots(bit_order, text.name)
-    outcomes, table = Outcomes(plan, text.error), _table(text)
+        return outcomes.to_batch(bit_order, text.name)
+    outcomes, table = Outcomes(circuits, text.error), _table(text)
     _read_table(table, outcomes)
-    data = outcomes.to_shots(bit_order, text.name)
-    if "count" not in table.columns and _lost_its_counts(data):
+    batch = outcomes.to_batch(bit_order, text.name)
+    if "count" not in table.columns and _lost_its_counts(batch, circuits):
         raise text.error(
             "There is no column of counts, yet no row comes twice and the settings have fewer rows "
             "than planned shots. Add the column count, with 1 in it if each row is one shot.",
             text.line_at(table.start - 1),
         )
-    return data
+    return batch
 
 
-def _lost_its_counts(data: Shots) -> bool:
+def _lost_its_counts(batch: Batch, circuits: Circuits) -> bool:
     """Whether rows that were read as single shots look like a list of distinct outcomes."""
-    (batch,) = data._loaded()
-    if (batch.counts < data.plan.shots_per_setting[batch.settings]).mean() <= 0.5:
+    if (batch.counts < circuits.shots_per_setting[batch.settings]).mean() <= 0.5:
         return False
     rows = np.column_stack([np.repeat(batch.settings, batch.counts), batch.bits])
     return len(np.unique(rows, axis=0)) == len(rows)

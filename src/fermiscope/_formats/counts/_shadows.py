@@ -2,13 +2,24 @@
 
 from __future__ import annotations
 
+import itertools
 import re
 from typing import Any
 
 import numpy as np
 
+from fermiscope._formats.counts._shadow_lines import (
+    character_codes,
+    first_digit_row,
+    from_digits,
+    from_lines,
+)
+from fermiscope._formats.counts._spellings import as_json
+from fermiscope._formats.counts._twice import copied_setting
 from fermiscope._formats.text._json import load_json, looks_like_json
+from fermiscope._formats.text._tables import plain_name
 from fermiscope._formats.text._text import BIT_ORDERS, PathLike, Text, quoted, read_text
+from fermiscope._support.bits import pack_words
 from fermiscope._support.checks import Array, one_of, whole_number
 from fermiscope._support.errors import FermiscopeError
 from fermiscope._support.limits import MAX_MODES, MAX_SHOTS, require_memory
@@ -17,7 +28,9 @@ from fermiscope.plans._core._plan import Plan
 from fermiscope.plans._core._shots import Shots
 from fermiscope.plans._kinds._pauli_bases import PauliBases
 
-_SEPARATORS = str.maketrans("xyz", "XYZ", ' \t,;"')
+_BASIS_KEYS = {"basis", "bases", "pauli", "paulis", "paulistring", "setting", "measurementbasis"}
+_COUNT_KEYS = {"counts", "count", "outcomes", "results", "result", "frequencies", "histogram"}
+_TWICE = "Those shots would be counted twice: remove one copy."
 
 
 def read_shadows(
@@ -27,29 +40,55 @@ def read_shadows(
     bit_order: str | None = None,
     shots_per_setting: int | None = None,
     postselect: str | None = None,
+    digits: str | None = None,
 ) -> Shots:
     """Shots in local Pauli bases, on a plan made of the bases that were measured.
 
-    A text file has the number of qubits, then a shot on each line, such as `X 1 Z -1`. JSON is
-    `{"<bases>": {"<bits>": count}}`, and the other arguments are for it alone.
+    These forms are read, on at most 1,024 qubits:
+
+    - The number of qubits, and then a shot on each line, such as `X 1 Z -1`.
+    - A shot on each line, with a digit from 0 to 5 for each qubit. It needs `digits`.
+    - Counts, as JSON or as Python prints them: `{"<bases>": {"<bits>": count}}`. Where bases
+      repeat, give a list of such objects, of pairs `[bases, counts]`, or of records
+      `{"basis": ..., "counts": ...}`.
+
+    In the first two, qubit 0 is first. The bit 0 is the eigenvalue +1.
 
     Args:
+        path: The file.
         sector: The particle numbers of the state, if they are known.
         bit_order: "left" if qubit 0 is leftmost in both bases and bits, "qiskit" if rightmost.
         shots_per_setting: The shots in each basis, if the file holds frequencies and not counts.
         postselect: What to keep, if there are more bits than bases: for each further bit in turn,
             "0" or "1" keeps the shots with that outcome, and "*" keeps all.
+        digits: What the digits 0 to 5 mean, in order, such as "Z+Z-X+X-Y+Y-" or for short "ZXY".
+            Programs differ in this, so it is never assumed.
+
+    Returns:
+        The shots, for `estimate`. Their `plan` holds the bases.
+
+    Raises:
+        FermiscopeError: if a line is damaged, an option that the form needs is lacking, or a part
+            of the file repeats another exactly.
     """
-    text = read_text(path)
-    if looks_like_json(text):
+    text = as_json(read_text(path))
+    is_json = looks_like_json(text)
+    first = None if is_json else first_digit_row(text)
+    if digits is not None and first is None:
+        raise text.error("This file has no rows of digits from 0 to 5. Leave digits out.")
+    if is_json:
         bases, bits = _from_json(text, bit_order, shots_per_setting, postselect)
-    elif (bit_order or "left", shots_per_setting, postselect) != ("left", None, None):
+        return pauli_shots(bases, bits, sector=sector)
+    if (bit_order or "left", shots_per_setting, postselect) != ("left", None, None):
         raise text.error(
             "This file lists single shots, with qubit 0 first. It takes no bit order, number of "
             "shots or postselection."
         )
-    else:
-        bases, bits = _from_lines(text)
+    bases, bits = from_lines(text) if first is None else from_digits(text, first, digits)
+    half = len(bits) // 2
+    is_varied = len(np.unique(bits[:half][:256], axis=0)) > 1 and half * bits.shape[1] >= 256
+    if is_varied and all(np.array_equal(table[:half], table[half:]) for table in (bases, bits)):
+        raise text.error(f"Its second half repeats the first. {_TWICE}")
     return pauli_shots(bases, bits, sector=sector)
 
 
@@ -72,52 +111,32 @@ def pauli_shots(bases: Array, bits: Array, *, sector: Sector | None) -> Shots:
     return Shots.from_bits(plan, which, bits)
 
 
-def _from_lines(text: Text) -> tuple[Array, Array]:
-    n_qubits, shots = None, []
-    for number, line in text.lines():
-        packed = line.translate(_SEPARATORS)
-        if n_qubits is None:
-            if re.fullmatch("[0-9]{1,9}", packed):
-                n_qubits = int(packed)
-            elif re.match("[XYZ][+-]?[0-9]", packed):
-                n_qubits = len(re.findall("[XYZ]", packed))
-            else:
-                continue  # A title.
-            if not 1 <= n_qubits <= MAX_MODES:
-                raise text.error(f"The qubits must number from 1 to {MAX_MODES:,}.", number)
-            shot = re.compile(f"(?:[XYZ][+-]?1){{{n_qubits}}}")
-            if packed.isdigit():
-                continue
-        if not shot.fullmatch(packed):
-            raise text.error(
-                f"Expected {n_qubits} pairs of a basis (X, Y or Z) and an outcome (1 or -1), but "
-                f"found {quoted(line)}. The line may be cut short or damaged.",
-                number,
-            )
-        shots.append(packed.replace("-1", "-").replace("+", ""))
-    if not shots:
-        raise text.error(
-            "There are no shots. Expected the number of qubits and lines such as X 1 Z -1, or JSON "
-            'such as {"XZ": {"01": 12}}.'
-        )
-    table = _codes(shots)
-    return table[:, ::2] - ord("X"), table[:, 1::2] == ord("-")
-
-
-def _codes(strings: list[str]) -> Array:
-    return np.frombuffer("".join(strings).encode(), np.uint8).reshape(len(strings), -1)
+def _pairs(value: Any) -> list[tuple[Any, Any]]:
+    """(bases, counts), in the file's order."""
+    if isinstance(value, list):
+        if len(value) == 2 and isinstance(value[0], str):
+            return [(value[0], value[1])]
+        return [pair for item in value for pair in _pairs(item)]
+    if not isinstance(value, dict):
+        return [(None, value)]
+    bases, counts = (
+        [value[k] for k in value if plain_name(k) in n] for n in (_BASIS_KEYS, _COUNT_KEYS)
+    )
+    if len(bases) != 1 or len(counts) != 1:
+        return list(value.items())
+    if isinstance(counts[0], list) and isinstance(bases[0], list):
+        return list(itertools.zip_longest(bases[0], counts[0]))
+    return [(bases[0], counts[0])]
 
 
 def _from_json(
     text: Text, bit_order: str | None, shots: int | None, postselect: str | None
 ) -> tuple[Array, Array]:
-    value = load_json(text)
-    if not (
-        isinstance(value, dict) and value and all(v and type(v) is dict for v in value.values())
-    ):
+    pairs = _pairs(load_json(text))
+    if not pairs or not all(type(key) is str and v and type(v) is dict for key, v in pairs):
         raise text.error('Expected JSON such as {"XZ": {"01": 12, "11": 8}}, with bases as keys.')
-    n = len(next(iter(value)))
-    if wrong := [key for key in value if not re.fullmatch(f"[XYZxyz]{{{n}}}", key) or not key]:
+    n = len(pairs[0][0])
+    if wrong := [key for key, _ in pairs if not re.fullmatch(f"[XYZxyz]{{{n}}}", key) or not key]:
         raise text.error(
             f"The key {quoted(wrong[0])} is not a basis X, Y or Z for each qubit. If these are the "
             "counts of a plan, read them with that plan."
@@ -133,10 +152,10 @@ def _from_json(
     if not re.fullmatch("[01*]*", postselect := "" if postselect is None else str(postselect)):
         raise FermiscopeError(f"postselect must be made of 0, 1 and *, but it is {postselect!r}.")
     is_kept = re.compile(postselect.replace("*", ".")).fullmatch
-    bases, strings, counts = [], [], []
-    for key, outcomes in value.items():
+    bases, strings, counts, places = [], [], [], []
+    for place, (key, outcomes) in enumerate(pairs):
         for string, count in zip(outcomes, _counts(text, key, outcomes, shots), strict=True):
-            word = string.replace(" ", "")[::step]
+            word = re.sub("[ (,)]", "", string)[::step]
             if word.strip("01") or len(word) != n + len(postselect):
                 raise text.error(
                     f"In basis {key}, {quoted(string)} is not {n + len(postselect)} bits. If those "
@@ -148,12 +167,19 @@ def _from_json(
                 bases.append(key.upper()[::step])
                 strings.append(word[:n])
                 counts.append(count)
+                places.append(place)
     if not sum(counts):
         raise text.error("There are no shots to keep. Check the counts and the postselection.")
     require_memory(
         sum(counts) * (6 * n + 32), f"{text.name}: Holding the shots", "Check the counts."
     )
-    tables = _codes(bases) - ord("X"), _codes(strings) - ord("0")
+    tables = character_codes(bases) - ord("X"), character_codes(strings) - ord("0")
+    if len({key.upper() for key, _ in pairs}) < len(pairs):
+        which = np.unique(tables[0], axis=0, return_inverse=True)[1].ravel()
+        copied = copied_setting(which, pack_words(tables[1]), np.array(counts), np.array(places))
+        if copied is not None:
+            key = bases[int(np.argmax(which == copied))][::step]
+            raise text.error(f"From the basis {key} on, counts repeat earlier ones. {_TWICE}")
     return np.repeat(tables[0], counts, axis=0), np.repeat(tables[1], counts, axis=0)
 
 

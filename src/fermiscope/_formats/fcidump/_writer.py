@@ -27,6 +27,13 @@ def write_fcidump(hamiltonian: MolecularHamiltonian, path: PathLike) -> None:
 
     Unrestricted integrals come in Molpro's five blocks, and complex ones in two columns. Orbitals
     that are not real are marked IGENERAL=1, and have all their integrals listed.
+
+    Args:
+        hamiltonian: A MolecularHamiltonian, or a PySCF object. Its origin is not written.
+        path: The file, which is replaced if it exists.
+
+    Raises:
+        FermiscopeError: For a sum of terms, or if the file cannot be written.
     """
     operator = as_operator(hamiltonian)
     if not isinstance(operator, MolecularHamiltonian):

@@ -2,17 +2,13 @@
 
 from __future__ import annotations
 
-import io
-import math
 from typing import Any
 
-from fermiscope._support.checks import Array, finite_array, whole_number
+from fermiscope._formats.hdf5._file import find, is_dataset, numbers, require_orbitals
+from fermiscope._support.checks import finite_array, whole_number
 from fermiscope._support.errors import FermiscopeError
-from fermiscope._support.limits import MAX_MODES, require_memory
-from fermiscope._support.optional import require
 from fermiscope.operators import MolecularHamiltonian, Sector
 
-SIGNATURE = b"\x89HDF\r\n\x1a\n"
 FIELDS = (
     "one_body_integrals",
     "two_body_integrals",
@@ -22,19 +18,12 @@ FIELDS = (
 )
 
 
-def parse_hdf5(name: str, data: bytes, *, sector: Sector | None) -> MolecularHamiltonian:
-    h5py = require("h5py", purpose="An HDF5 file")
-    try:
-        with h5py.File(io.BytesIO(data), "r") as file:
-            return from_molecular_data(
-                *(_dataset(h5py, file, key) for key in FIELDS), sector=sector
-            )
-    except FermiscopeError as error:
-        raise FermiscopeError(f"{name}: {error}") from None
-    except (OSError, KeyError, ValueError, TypeError, RuntimeError, OverflowError) as error:
-        raise FermiscopeError(
-            f"{name}: The HDF5 data is damaged or cut short ({error}). Copy the file again."
-        ) from None
+def is_openfermion(file: Any) -> bool:
+    return find(file, FIELDS[0]) is not None
+
+
+def read_openfermion(file: Any, sector: Sector | None) -> MolecularHamiltonian:
+    return from_molecular_data(*(_field(file, key) for key in FIELDS), sector=sector)
 
 
 def from_molecular_data(
@@ -63,17 +52,11 @@ def from_molecular_data(
     return MolecularHamiltonian(one, two.transpose(0, 3, 1, 2), constant, sector=sector)
 
 
-def _dataset(h5py: Any, file: Any, key: str) -> Array | None:
-    """Only numbers that the file itself holds: HDF5 can also point into other files."""
-    dataset = file[key] if isinstance(file.get(key, getlink=True), h5py.HardLink) else None
-    if not isinstance(dataset, h5py.Dataset) or dataset.external or dataset.is_virtual:
-        raise FermiscopeError(
-            f"This HDF5 file holds no {key}, so OpenFermion's MolecularData did not save it. "
-            "Write the Hamiltonian as FCIDUMP."
-        )
-    if dataset.dtype.kind not in "iufc":  # OpenFermion saves False for what it has not computed.
-        return None
-    if max(dataset.shape, default=0) > MAX_MODES // 2:
-        raise FermiscopeError(f"{key} has more orbitals than the limit of {MAX_MODES // 2}.")
-    require_memory(48 * math.prod(dataset.shape), key, "Write a smaller active space.")
-    return dataset[()]
+def _field(file: Any, key: str) -> Any:
+    if is_dataset(dataset := find(file, key)):
+        if (
+            dataset.dtype.kind not in "iufc"
+        ):  # OpenFermion saves False for what it has not computed.
+            return None
+        require_orbitals(max(dataset.shape, default=0))
+    return numbers(file, key)[()]

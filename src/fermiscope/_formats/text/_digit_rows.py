@@ -13,6 +13,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from fermiscope._support.checks import Array
 
 _DIGITS = b"0123456789"
+_ZEROED = bytes.maketrans(_DIGITS, b"0" * 10)
 _FIRST_MARK = 7001
 
 
@@ -61,20 +62,34 @@ def digit_rows(
     if not found or not all(word in fields for word in found.values()):
         return None
     raw = (block + end).encode()
+    runs = _aligned_runs(raw, (first + end).encode()) or _runs(raw, gaps)
+    if runs is None:
+        return None
+    starts, stops = ({role: x[:, fields[word]] for role, word in found.items()} for x in runs)
+    return DigitRows(np.frombuffer(raw, np.uint8), starts, stops)
+
+
+def _runs(raw: bytes, gaps: list[str]) -> tuple[Array, Array] | None:
+    """(starts, stops) of each line's runs of digits, if `gaps` lie around them in every line."""
     skeleton, pattern = raw.translate(None, _DIGITS), "".join(gaps).encode()
     n_lines = len(skeleton) // len(pattern)
-    data = np.frombuffer(raw, np.uint8)
-    is_digit = np.zeros(len(data) + 1, bool)
-    np.less(data - np.uint8(ord("0")), 10, out=is_digit[1:])
+    is_digit = np.zeros(len(raw) + 1, bool)
+    np.less(np.frombuffer(raw, np.uint8) - np.uint8(ord("0")), 10, out=is_digit[1:])
     edges = np.flatnonzero(is_digit[1:] != is_digit[:-1])
-    if skeleton != pattern * n_lines or len(edges) != 2 * len(fields) * n_lines:
+    if skeleton != pattern * n_lines or len(edges) != 2 * (len(gaps) - 1) * n_lines:
         return None
     starts, stops = edges[::2], edges[1::2]
     between = np.tile([*map(len, gaps[1:-1]), len(gaps[-1] + gaps[0])], n_lines)
     if (starts[1:] - stops[:-1] != between[:-1]).any():
         return None
-    return DigitRows(
-        data,
-        {role: starts[fields[word] :: len(fields)] for role, word in found.items()},
-        {role: stops[fields[word] :: len(fields)] for role, word in found.items()},
-    )
+    return starts.reshape(n_lines, -1), stops.reshape(n_lines, -1)
+
+
+def _aligned_runs(raw: bytes, first: bytes) -> tuple[Array, Array] | None:
+    """The same, faster, if all lines have their digits just where the first has."""
+    n_lines, rest = divmod(len(raw), len(first))
+    if rest or raw.translate(_ZEROED) != first.translate(_ZEROED) * n_lines:
+        return None
+    starts, stops = np.array([run.span() for run in re.finditer(b"[0-9]+", first)]).T
+    lines = np.arange(0, len(raw), len(first))
+    return (starts[:, None] + lines).T, (stops[:, None] + lines).T
