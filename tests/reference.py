@@ -172,12 +172,12 @@ def assert_drawn_from(counts, probabilities):
     assert statistic < chi2.isf(1e-6, common.sum())
 
 
-def assert_within_errors(estimate, truth, *, sigmas=5):
+def assert_within_errors(estimate, truth, *, sigmas=5, least=0.7):
     """Every entry is within `sigmas`, and many entries scatter as their error bars say."""
     error, stderr = np.abs(np.asarray(estimate.value) - truth), np.asarray(estimate.stderr)
     assert (error <= sigmas * stderr + 1e-9).all(), f"{estimate} is not {truth}"
     if np.count_nonzero(random := stderr > 1e-7) > 200:
-        assert 0.7 < np.sqrt(np.mean((error[random] / stderr[random]) ** 2)) < 1.3
+        assert least < np.sqrt(np.mean((error[random] / stderr[random]) ** 2)) < 1.3
 
 
 def random_gaussian(rng, n_modes):

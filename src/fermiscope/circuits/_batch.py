@@ -76,10 +76,12 @@ class CircuitBatch(GateArrays):
 
     @property
     def two_qubit_counts(self) -> Array:
+        """The number of two-qubit gates in each circuit."""
         return np.diff(np.searchsorted(np.flatnonzero(self.kinds), self.starts))
 
     @property
     def two_qubit_depths(self) -> Array:
+        """The number of layers of two-qubit gates in each circuit."""
         return depths(self.n_qubits, self.qubits, self.starts, 0)
 
     def __repr__(self) -> str:

@@ -32,16 +32,37 @@ def compile_gaussian(
 ) -> Circuit:
     """A circuit U on a line with U γ[μ] U† = Σ_ν Q[ν,μ] γ[ν], or one that prepares a state.
 
-    `target` is an orthogonal matrix Q of shape (2n, 2n), a `GaussianUnitary`, or a pure
-    `GaussianState` to make from |0…0⟩. `gates` is "cz" or "sqrt-iswap".
+    | `design` | For | Method | Two-qubit gates, at most |
+    |---|---|---|---|
+    | "auto" | anything | the shortest of the next three that fits | |
+    | "permutation" | signed permutations | sorts the Majoranas | n(n−1); about n²/3 CZ on average |
+    | "orbital" | rotations of orbitals | Givens rotations | n(n−1), or n(n/2−1) if they keep spin |
+    | "blocks" | any Q | n(n−1)/2 matchgates | n(n−1), in depth 2n |
+    | "givens" | any Q, as a baseline | XX rotations | 2n(n−1), in depth 4n |
 
-    | `design` | For | Two-qubit gates, at most |
-    |---|---|---|
-    | "auto" | anything | the fewest of the next three |
-    | "permutation" | signed permutations | n(n−1); about n²/3 CZ on average |
-    | "orbital" | rotations of orbitals | n(n−1), or n(n/2−1) if they keep spin |
-    | "blocks" | any Q | n(n−1), in depth 2n |
-    | "givens" | any Q, as a baseline | 2n(n−1), in depth 4n |
+    "blocks" follows chapter 6 of Zhao, *Learning, Optimizing, and Simulating Fermions with Quantum
+    Computers*. Diagonal blocks of Q, such as the two spins, are compiled side by side.
+
+    A state of n modes takes at most n(n−1)/2 two-qubit gates, in depth 2n − 3. A Slater determinant
+    of m particles takes at most 2m(n−m) − min(m, n−m).
+
+    Args:
+        target: an orthogonal matrix Q of shape (2n, 2n), a `GaussianUnitary`, or a pure
+            `GaussianState` to make from |0…0⟩.
+        gates: the two-qubit gate, "cz" or "sqrt-iswap".
+        design: one of the table's. A state takes only "auto".
+
+    Returns:
+        A circuit whose two-qubit gates join neighbours, with qubit p for mode p.
+
+    Raises:
+        FermiscopeError: Q is not orthogonal or does not fit the design, or the state is mixed.
+
+    Example:
+        >>> import numpy as np, fermiscope as fs
+        >>> exchange = np.eye(4)[[2, 3, 0, 1]]  # Of modes 0 and 1.
+        >>> fs.compile_gaussian(exchange).two_qubit_count
+        2
     """
     native, design = gate_set(gates), one_of("design", design, DESIGNS)
     if isinstance(target, GaussianState):
@@ -83,12 +104,34 @@ def _prepare_matching(state: GaussianState, gates: str) -> list[Circuit]:
 
 
 def compile_gaussians(matrices: ArrayLike, *, gates: str = "cz") -> CircuitBatch:
-    """A circuit of the "blocks" design for each O(2n) matrix of a stack."""
+    """Circuits on a line with U γ[μ] U† = Σ_ν Q[ν,μ] γ[ν], in the "blocks" design.
+
+    Args:
+        matrices: orthogonal matrices Q, of shape (settings, 2n, 2n).
+        gates: the two-qubit gate, "cz" or "sqrt-iswap".
+
+    Returns:
+        A batch, which has a length and gives a `Circuit` for each index.
+
+    Raises:
+        FermiscopeError: a matrix is not orthogonal, or the batch would not fit in memory.
+    """
     return lower(block_network(_checked_stack(matrices, majorana=True)), gate_set(gates))
 
 
 def compile_orbital_rotations(matrices: ArrayLike, *, gates: str = "cz") -> CircuitBatch:
-    """A circuit with U a†_p U† = Σ_q u[q,p] a†_q for each U(n) matrix u of a stack."""
+    """Networks of Givens rotations on a line, with U a†_p U† = Σ_q u[q,p] a†_q.
+
+    Args:
+        matrices: unitary matrices u, of shape (settings, n, n).
+        gates: the two-qubit gate, "cz" or "sqrt-iswap".
+
+    Returns:
+        A batch, which has a length and gives a `Circuit` for each index.
+
+    Raises:
+        FermiscopeError: a matrix is not unitary, or the batch would not fit in memory.
+    """
     return lower(orbital_network(_checked_stack(matrices, majorana=False)), gate_set(gates))
 
 

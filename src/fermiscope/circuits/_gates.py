@@ -1,9 +1,10 @@
 """The kinds of gate, and the loops over gate lists.
 
 A gate list is three arrays: `kinds`, `qubits` (two a gate; a single-qubit gate names its qubit
-twice) and `angles` (three a gate, zero unless it is a single-qubit gate).
+twice) and `angles` (three a gate, padded with zeros).
 """
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -15,9 +16,12 @@ from fermiscope._support.kernels import kernel
 from fermiscope.circuits import _su2 as su2
 from fermiscope.gaussian._matrices import NEGLIGIBLE
 
-NAMES = ("u", "cz", "sqrt-iswap", "cx", "swap")
+NAMES = ("u", "cz", "sqrt-iswap", "cx", "swap", "cp", "xx+yy", "rxx", "ryy", "rzz")
 """A gate's kind is its place here. Stored circuits depend on this order."""
-U, CZ, SQRT_ISWAP, CX, SWAP = range(len(NAMES))
+U, CZ, SQRT_ISWAP, CX, SWAP, CP, XX_PLUS_YY, RXX, RYY, RZZ = range(len(NAMES))
+N_ANGLES = (3, 0, 0, 0, 0, 1, 2, 1, 1, 1)
+OPAQUE = 254
+"""A gate that merging leaves where it is."""
 ABSENT = 255
 """A place in a layout that holds no gate. Merging removes it."""
 
@@ -35,7 +39,7 @@ FIXED_GATES = {
     "sx": (_PI / 2, -_PI / 2, _PI / 2),
     "sxdg": (_PI / 2, _PI / 2, -_PI / 2),
 }
-_ROTATIONS = {
+ROTATIONS = {
     "rx": lambda angle: (angle, -_PI / 2, _PI / 2),
     "ry": lambda angle: (angle, 0.0, 0.0),
     "rz": lambda angle: (0.0, 0.0, angle),
@@ -57,9 +61,9 @@ def read_gate(gate: Sequence[Any]) -> tuple[int, tuple[int, int], tuple[float, .
     """(kind, qubits, angles) from a tuple such as ("h", 0), ("rz", 0, 0.3) or ("cz", 0, 1)."""
     if not isinstance(gate, tuple | list) or not gate:
         raise FermiscopeError(f'A gate is a tuple such as ("cz", 0, 1), but this is {gate!r}.')
-    name = one_of("A gate's name", gate[0], [*FIXED_GATES, *_ROTATIONS, *NAMES[1:]])
+    name = one_of("A gate's name", gate[0], [*FIXED_GATES, *ROTATIONS, *NAMES[1:]])
     n_qubits = 2 if name in NAMES[1:] else 1
-    n_angles = 3 if name == "u" else int(name in _ROTATIONS)
+    n_angles = N_ANGLES[NAMES.index(name)] if name in NAMES else int(name in ROTATIONS)
     if len(gate) != 1 + n_qubits + n_angles:
         raise FermiscopeError(
             f"The gate {name} takes {n_qubits} qubit(s) and then {n_angles} angle(s), but it is "
@@ -67,9 +71,19 @@ def read_gate(gate: Sequence[Any]) -> tuple[int, tuple[int, int], tuple[float, .
         )
     qubits = [whole_number(f"A qubit of {name}", qubit) for qubit in gate[1 : 1 + n_qubits]]
     if n_qubits == 2:
-        return NAMES.index(name), (qubits[0], qubits[1]), (0.0, 0.0, 0.0)
-    angles = _ROTATIONS[name](*gate[2:]) if n_angles else FIXED_GATES[name]  # type: ignore[operator]
+        return NAMES.index(name), (qubits[0], qubits[1]), (*gate[3:], 0.0, 0.0, 0.0)[:3]
+    angles = ROTATIONS[name](*gate[2:]) if n_angles else FIXED_GATES[name]  # type: ignore[operator]
     return U, (qubits[0], qubits[0]), angles
+
+
+def is_plain_turn(theta: Any, phi: Any, lam: Any) -> bool:
+    """Whether u(θ, φ, λ) is a Clifford gate, or turns about one of the axes X, Y and Z."""
+    if theta == 0 or (phi == -lam and phi in (0, _PI / 2, -_PI / 2)):
+        return True
+    return all(
+        isinstance(angle, float) and abs(math.remainder(angle, _PI / 2)) < NEGLIGIBLE
+        for angle in (theta, phi, lam)
+    )
 
 
 def checked_gates(
@@ -175,7 +189,7 @@ def depths(n_qubits: int, qubits: Array, starts: Array, single_cost: int) -> Arr
 
 
 def apply_gates(amplitudes: Array, kinds: Array, qubits: Array, angles: Array) -> None:
-    """Act in place on a complex state vector."""
+    """Act in place on a complex state vector. The only gate with angles may be u."""
     alpha, beta = su2.from_angles(angles).T
     phase = np.exp(0.5j * (angles[:, 1] + angles[:, 2]))
     singles = (phase * np.array([[alpha, -beta.conj()], [beta, alpha.conj()]])).transpose(2, 0, 1)

@@ -28,7 +28,19 @@ def compile_permutations(
 ) -> CircuitBatch:
     """A Clifford circuit on a line for each row: U_Q with Q[ν, order[ν]] = signs[ν].
 
-    After it, qubit j measures signs[2j] signs[2j+1] (−i γ[order[2j]] γ[order[2j+1]]).
+    After it, qubit j measures signs[2j] signs[2j+1] (−i γ[order[2j]] γ[order[2j+1]]). The Majoranas
+    are sorted in several ways, and the least sum of two-qubit count and depth wins.
+
+    Args:
+        order: permutations of 0 … 2n − 1, of shape (settings, 2n).
+        signs: ±1, of the same shape. By default all are +1.
+        gates: the two-qubit gate, "cz" or "sqrt-iswap".
+
+    Returns:
+        A batch, which has a length and gives a `Circuit` for each index.
+
+    Raises:
+        FermiscopeError: a row is no permutation, or the batch would not fit in memory.
     """
     native = gate_set(gates)
     rows, factors = checked_permutations(order, signs)
@@ -55,10 +67,21 @@ def compile_permutations(
 
 
 def shorten_permutations(order: ArrayLike, signs: ArrayLike | None = None) -> tuple[Array, Array]:
-    """(order, signs) that measure the same pairs with the same signs, in about half the gates.
+    """Settings that measure the same pairs with the same signs, in about half the gates.
 
     Each pair is read near its midpoint, so bit j now belongs to another pair. A Majorana near an
-    end of the line is then always read near that end: uneven noise is no longer averaged out.
+    end of the line is then always read near that end. Noise that differs from qubit to qubit is no
+    longer averaged out, which symmetry adjustment relies on.
+
+    Args:
+        order: permutations of 0 … 2n − 1, of shape (settings, 2n).
+        signs: ±1, of the same shape. By default all are +1.
+
+    Returns:
+        The new (order, signs). Compile these, and interpret the bits by them.
+
+    Raises:
+        FermiscopeError: a row is no permutation.
     """
     rows, factors = checked_permutations(order, signs)
     midpoints = rows[:, ::2].astype(np.int64) // 2 + rows[:, 1::2] // 2

@@ -1,0 +1,1 @@
+"""Other libraries' circuits and OpenQASM, read into lists of steps."""
