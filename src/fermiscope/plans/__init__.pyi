@@ -7,6 +7,7 @@ from ._grouping._majorana_partition import majorana_partition as majorana_partit
 from ._grouping._qubitwise import qubitwise as qubitwise
 from ._grouping._termwise import termwise as termwise
 from ._grouping._unitary_partition import unitary_partition as unitary_partition
+from ._lattice._lattice import lattice as lattice
 from ._molecular._basis_rotation import basis_rotation as basis_rotation
 from ._molecular._tailored import tailored as tailored
 from ._paulis._biased_pauli import biased_pauli as biased_pauli

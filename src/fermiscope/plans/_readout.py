@@ -6,10 +6,10 @@ import numpy as np
 
 from fermiscope._support.checks import whole_number
 from fermiscope.noise._channels import Noise
+from fermiscope.plans._core._details import details_of
 from fermiscope.plans._core._plan import Plan
 from fermiscope.plans._core._shares import equal_shares
 from fermiscope.plans._kinds._permutations import Permutations
-from fermiscope.plans._kinds._rotations import Rotations
 
 CALIBRATION_SETTINGS = 2
 
@@ -37,10 +37,18 @@ def split_shots(
 
 def kept_counts(plan: Plan) -> list[tuple[range, int]]:
     """The sets of qubits that show a known number of ones in every noiseless shot."""
-    if plan.sector is None or plan.n_ancillas or not isinstance(plan.settings, Rotations):
+    if plan.sector is None or plan.n_ancillas:
         return []
+    declared = [range(*ends) for ends in details_of(plan).keeps or []]
+
+    def keeps(modes: range) -> bool:
+        inside = (
+            part for part in declared if modes.start <= part.start and part.stop <= modes.stop
+        )
+        return sum(map(len, inside)) == len(modes) or plan.settings.keeps(modes)
+
     whole = [(range(plan.n_modes), plan.sector.particles or 0)]
     for blocks in (plan.sector._conserved(plan.n_modes), whole):
-        if all(plan.settings.keeps(modes) for modes, _ in blocks):
+        if all(keeps(modes) for modes, _ in blocks):
             return blocks
     return []

@@ -43,12 +43,19 @@ class Score:
 
     def values(self, settings: Array, words: Array) -> Array:
         """The function of setting settings[i] on the outcome words[i], packed like a mask."""
-        edges = np.searchsorted(self.settings, np.arange(settings.max(initial=0) + 2))
-        values = np.empty(len(words))
+        return self.slot_values(settings, words, np.zeros(len(self.weights), np.int64))[:, 0]
+
+    def slot_values(self, settings: Array, words: Array, slots: Array) -> Array:
+        """The same in several columns, where term t adds to column slots[t]."""
+        values = np.zeros((len(words), slots.max(initial=0) + 1))
         outcomes = np.ascontiguousarray(settings, np.int64), np.ascontiguousarray(words, np.uint64)
-        work = partial(_evaluate, edges, self.masks, self.weights, *outcomes, values)
-        in_threads(work, len(values), grain=4096)
+        terms = self.edges(settings), self.masks, slots, self.weights
+        in_threads(partial(_evaluate, *terms, *outcomes, values), len(values), grain=4096)
         return values
+
+    def edges(self, settings: Array) -> Array:
+        """The terms of any s among `settings` are edges[s] to edges[s + 1] − 1."""
+        return np.searchsorted(self.settings, np.arange(settings.max(initial=0) + 2))
 
     def arrays(self) -> dict[str, Array]:
         return {
@@ -71,6 +78,7 @@ class Score:
 def _evaluate(
     edges: Array,
     masks: Array,
+    slots: Array,
     weights: Array,
     settings: Array,
     words: Array,
@@ -78,11 +86,16 @@ def _evaluate(
     first: int,
     last: int,
 ) -> None:
+    is_summed = scores.shape[1] == 1
     for shot in range(first, last):
         total = 0.0
         for term in range(edges[settings[shot]], edges[settings[shot] + 1]):
             shared = np.uint64(0)
             for word in range(masks.shape[1]):
                 shared ^= masks[term, word] & words[shot, word]
-            total += weights[term] * (1 - 2 * (popcount(shared) & 1))
-        scores[shot] = total
+            value = weights[term] * (1 - 2 * (popcount(shared) & 1))
+            if is_summed:
+                total += value
+            else:
+                scores[shot, slots[term]] += value
+        scores[shot, 0] += total

@@ -12,6 +12,7 @@ from fermiscope._support.tables import load
 
 if TYPE_CHECKING:
     from fermiscope.circuits._batch import CircuitBatch
+    from fermiscope.circuits._skeleton import Skeleton
 
 KINDS = {
     "permutation": "plans._kinds._permutations:Permutations",
@@ -26,6 +27,10 @@ class Settings(ABC):
     """Settings of one kind. Every field is an array, or None, and is stored under its name."""
 
     kind: ClassVar[str]
+    pairs_majoranas: ClassVar[bool] = False
+    """Each qubit reads a product of two Majoranas."""
+    reading_cost: ClassVar[int] = 1
+    """Roughly what it costs to tally a setting, against a Clifford one."""
 
     @property
     @abstractmethod
@@ -37,6 +42,27 @@ class Settings(ABC):
     @abstractmethod
     def circuits(self, rows: Array, gates: str) -> CircuitBatch:
         """Those of some settings, with "cz" or "sqrt-iswap" as the two-qubit gate."""
+
+    def skeleton(self, ending: Array | None = None) -> Skeleton | None:
+        """A row for every setting, if they can share their CZ gates at no extra cost.
+
+        `ending` is an orbital rotation to run first, for settings that `absorb` one.
+        """
+        return None
+
+    @property
+    def absorbs(self) -> bool:
+        """Whether an orbital rotation merges into these settings for free."""
+        return False
+
+    @property
+    def mixes_majoranas(self) -> bool:
+        """Whether these are Gaussian unitaries that need not keep the number of particles."""
+        return self.pairs_majoranas
+
+    def keeps(self, modes: range) -> bool:
+        """Whether every setting is known to keep the number of particles in these modes."""
+        return False
 
     def arrays(self) -> dict[str, Array]:
         stored = {field.name: getattr(self, field.name) for field in fields(self)}

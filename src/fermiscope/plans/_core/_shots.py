@@ -5,132 +5,53 @@ from __future__ import annotations
 import copy
 import hashlib
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator, Mapping
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
 from functools import cached_property
-from typing import Any, Protocol, TypeVar, cast
+from typing import Any, TypeVar, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from fermiscope._support.bits import unpack_words
-from fermiscope._support.checks import Array, read_only, set_fields
+from fermiscope._support.checks import Array, read_only
 from fermiscope._support.cluster import n_slots, spread
 from fermiscope._support.errors import FermiscopeError
 from fermiscope._support.limits import require_memory
 from fermiscope._support.progress import progress
 from fermiscope.noise._device import Device
-from fermiscope.plans._core._plan import Plan
+from fermiscope.plans._core._arm import Arm
+from fermiscope.plans._core._batch import Batch, BatchPart, BatchSource, require_one_state
+from fermiscope.plans._core._plan import Plan, are_alike, parts_of
 
 Sum = TypeVar("Sum", bound=Any)
 
 
-class BatchSource(Protocol):
-    """A batch, in memory or not."""
+class Shots:
+    """The measured bits of a plan on one state, whole or in part.
 
-    @property
-    def source(self) -> str: ...
+    They come from `simulate`, `run`, `read_counts`, `Shots.from_bits` or `Experiment.read`, and
+    `estimate` reads them. `a + b` joins two sets. It refuses shots of another plan, arm,
+    preparation or simulated state, and shots that are in both.
 
-    @property
-    def notes(self) -> Mapping[str, Array]: ...
-
-    def runs(self) -> tuple[Array, Array]:
-        """(settings, counts), which cost less to read than the bits."""
-
-    def load(self) -> Batch: ...
-
-
-@dataclass(frozen=True, eq=False)
-class Batch:
-    """Runs of shots: counts[0] rows of `bits` in setting settings[0], then counts[1], and so on.
-
-    Qubit j is bit j % 8 of byte j // 8 of a row. `source` names where the shots came from, and no
-    source is counted twice. `notes` holds what else is known, such as a device's calibration.
+    Attributes:
+        plan: the plan that was measured.
+        arm: the arm of an experiment that they belong to (see `Experiment.arms`), or None.
     """
 
-    source: str
-    settings: Array
-    counts: Array
-    bits: Array
-    notes: Mapping[str, Array] = field(default_factory=dict)
-
-    def __post_init__(self) -> None:
-        settings, counts, bits = map(np.asarray, (self.settings, self.counts, self.bits))
-        if (
-            {settings.dtype.kind, counts.dtype.kind} - set("iu")
-            or (settings.ndim, settings.shape, bits.ndim) != (1, counts.shape, 2)
-            or bits.dtype != np.uint8
-            or counts.min(initial=1) < 1
-            or counts.sum(dtype=float) != len(bits)
-        ):
-            raise FermiscopeError("The settings, counts and bits of a batch do not fit together.")
-        set_fields(
-            self,
-            settings=read_only(np.ascontiguousarray(settings, np.int64)),
-            counts=read_only(np.ascontiguousarray(counts, np.int64)),
-            bits=read_only(np.ascontiguousarray(bits)),
-        )
-
-    def runs(self) -> tuple[Array, Array]:
-        return self.settings, self.counts
-
-    def load(self) -> Batch:
-        return self
-
-    def require_fit(self, plan: Plan) -> None:
-        """Kernels index by setting and qubit without checks, so every batch passes here first."""
-        unknown = self.settings[(self.settings < 0) | (self.settings >= plan.n_settings)]
-        if len(unknown):
-            raise FermiscopeError(
-                f"There are shots for setting {unknown[0]}, but the plan numbers its settings from "
-                f"0 to {plan.n_settings - 1}. Check that they belong to this plan."
-            )
-        n_bytes = -(-plan.n_qubits // 8)
-        if self.bits.shape[1] != n_bytes or (
-            int(self.bits[:, -1].max(initial=0)) >> (plan.n_qubits - 8 * (n_bytes - 1))
-        ):
-            raise FermiscopeError(f"The shots do not have the plan's {plan.n_qubits} bits.")
-
-
-@dataclass(frozen=True)
-class _Part:
-    """The runs of a batch whose settings lie in a range, numbered from its start."""
-
-    whole: BatchSource
-    span: range
-
-    @property
-    def source(self) -> str:
-        return self.whole.source
-
-    @property
-    def notes(self) -> Mapping[str, Array]:
-        return self.whole.notes
-
-    def _inside(self, settings: Array) -> Array:
-        return (settings >= self.span.start) & (settings < self.span.stop)
-
-    def runs(self) -> tuple[Array, Array]:
-        settings, counts = self.whole.runs()
-        kept = self._inside(settings)
-        return settings[kept] - self.span.start, counts[kept]
-
-    def load(self) -> Batch:
-        batch = self.whole.load()
-        kept = self._inside(batch.settings)
-        bits = batch.bits[np.repeat(kept, batch.counts)]
-        settings = batch.settings[kept] - self.span.start
-        return Batch(batch.source, settings, batch.counts[kept], bits, batch.notes)
-
-
-class Shots:
-    """The outcomes of a plan, whole or in part. Two sets of one plan add with `+`."""
-
     plan: Plan
+    arm: Arm | None
 
-    def __init__(self, plan: Plan, batches: Iterable[BatchSource] = ()) -> None:
-        self.plan = plan
-        self._batches = tuple(batches)
+    def __init__(
+        self,
+        plan: Plan,
+        batches: Iterable[BatchSource] = (),
+        *,
+        arm: Arm | None = None,
+        warnings: Iterable[str] = (),
+    ) -> None:
+        self.plan, self.arm = plan, arm
+        self._batches, self._warnings = tuple(batches), tuple(warnings)
         self._client: Any = None
         for source, copies in Counter(batch.source for batch in self._batches).items():
             if copies > 1:
@@ -146,9 +67,26 @@ class Shots:
     def from_bits(
         cls, plan: Plan, settings: ArrayLike, bits: ArrayLike, *, source: str | None = None
     ) -> Shots:
-        """From one row a shot: bits[t, j] is what qubit j gave in setting settings[t].
+        """Shots from a table with one row a shot.
 
-        `source` names the job. By default it is a hash of the shots, so a copy cannot be added.
+        Args:
+            plan: the plan that was measured.
+            settings: settings[t] is the number of the setting of shot t.
+            bits: bits[t, j] is what qubit j gave in shot t, 0 or 1.
+            source: a name for the job. By default it is a hash of the shots, so that a copy of
+                them cannot be added.
+
+        Returns:
+            The shots, sorted by setting.
+
+        Raises:
+            FermiscopeError: if the shapes, settings or bits do not fit the plan.
+
+        Example:
+            >>> import fermiscope as fs
+            >>> plan = fs.plans.matchgate(2, shots=6, settings=3, seed=1)
+            >>> fs.Shots.from_bits(plan, [0, 0, 2], [[1, 0], [1, 0], [0, 1]]).missing.tolist()
+            [0, 2, 1]
         """
         which, table = np.asarray(settings), np.asarray(bits)
         if which.ndim != 1 or table.shape != (len(which), plan.n_qubits) or not len(which):
@@ -167,21 +105,39 @@ class Shots:
         return cls(plan, [Batch(source, *runs, packed)])
 
     def to_bits(self) -> tuple[Array, Array]:
-        """(settings, bits) with one row a shot, as `from_bits` takes them."""
+        """The shots as a table with one row a shot, as `from_bits` takes them.
+
+        Returns:
+            (settings, bits): shot t had the setting settings[t], and qubit j gave bits[t, j].
+
+        Raises:
+            FermiscopeError: if the table would not fit in memory.
+        """
         n = self.plan.n_qubits
         require_memory(self.shots * (2 * n + 16), f"Unpacking {self.shots:,} shots", "Use fewer.")
         settings, bits = [np.zeros(0, np.int64)], [np.zeros((0, n), np.uint8)]
-        for batch in self._loaded():
+        for batch in loaded(self):
             settings.append(np.repeat(batch.settings, batch.counts))
             bits.append(unpack_words(batch.bits, n).view(np.uint8))
         return np.concatenate(settings), np.concatenate(bits)
 
     def with_device(self, device: Device) -> Shots:
-        """The same shots, in memory, with the calibration of the device that took them."""
+        """The same shots, in memory, with the calibration of the device that took them.
+
+        Args:
+            device: the error rates of the line of qubits, for the mitigation "device".
+
+        Returns:
+            New shots. These are unchanged.
+
+        Raises:
+            FermiscopeError: if the device's lists do not fit the plan's qubits.
+        """
         if not isinstance(device, Device):
             raise FermiscopeError(f"Expected a noise.Device, not {type(device).__name__}.")
         notes = device._notes(self.plan.n_qubits)
-        return Shots(self.plan, [replace(b, notes={**b.notes, **notes}) for b in self._loaded()])
+        batches = [replace(b, notes={**b.notes, **notes}) for b in loaded(self)]
+        return Shots(self.plan, batches, arm=self.arm, warnings=self._warnings)
 
     @cached_property
     def shots_per_setting(self) -> Array:
@@ -193,51 +149,13 @@ class Shots:
 
     @property
     def shots(self) -> int:
+        """The number of shots that are here, calibration included."""
         return int(self.shots_per_setting.sum())
 
     @property
     def missing(self) -> Array:
         """The shots that each setting still lacks."""
         return np.maximum(self.plan.shots_per_setting - self.shots_per_setting, 0)
-
-    def _loaded(self) -> Iterator[Batch]:
-        """One batch at a time, so that memory does not grow with their number."""
-        return (batch.load() for batch in self._batches)
-
-    def _split(self) -> tuple[Shots, Shots | None]:
-        """The shots on the prepared state, and those of the calibration plan."""
-        plan, edge = self.plan, len(self.plan.settings)
-        if plan.calibration is None:
-            return self, None
-        spans = range(edge), range(edge, plan.n_settings)
-        prepared, calibration = ([_Part(batch, span) for batch in self._batches] for span in spans)
-        parts = Shots(plan, prepared), Shots(plan.calibration, calibration)
-        return parts[0]._on(self._client), parts[1]._on(self._client)
-
-    def _on(self, client: Any) -> Shots:
-        """The same shots, to be summed by the workers of a Dask client if there is one."""
-        placed = copy.copy(self)
-        placed._client = client
-        return placed
-
-    def _summed(self, work: Callable[[Iterable[Batch], int], Sum]) -> Sum:
-        """Σ work(some consecutive batches, the number of the first of them)."""
-        with progress("Estimating", self.shots) as advance:
-            if self._client is None or not self._batches:
-
-                def counted() -> Iterator[Batch]:
-                    for batch in self._loaded():
-                        yield batch
-                        advance(len(batch.bits))
-
-                return work(counted(), 0)
-            n_parts = min(len(self._batches), 4 * n_slots(self._client))
-            parts = np.array_split(np.arange(len(self._batches)), n_parts)
-            total = None
-            for part in spread(self._client, _sum_of_part, (work, self._batches), parts):
-                total = part if total is None else total + part
-                advance(self.shots / n_parts)
-            return cast(Sum, total)
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_client": None}
@@ -249,10 +167,73 @@ class Shots:
         if not isinstance(other, Shots):
             return NotImplemented
         require_same_plan(self.plan, other.plan)
-        return Shots(self.plan, self._batches + other._batches)
+        require_same_arm(self.arm, other.arm)
+        batches, warnings = self._batches + other._batches, self._warnings + other._warnings
+        total = Shots(self.plan, batches, arm=_better_known(self.arm, other.arm), warnings=warnings)
+        require_one_state(batch.notes for batch in batches)
+        return total
 
     def __repr__(self) -> str:
         return f"<Shots: {self.shots:,} of {self.plan!r}>"
+
+
+def batches_of(data: Shots) -> tuple[BatchSource, ...]:
+    return data._batches
+
+
+def loaded(data: Shots) -> Iterator[Batch]:
+    """One batch at a time, so that memory does not grow with their number."""
+    return (batch.load() for batch in data._batches)
+
+
+def warnings_of(data: Shots) -> list[str]:
+    """What was noticed when the shots were taken or stored. Whoever reads them repeats it."""
+    noted = (text for batch in data._batches for text in batch.notes.get("warnings", ()))
+    return list(dict.fromkeys(map(str, (*data._warnings, *noted))))
+
+
+def prepared_counts(data: Shots) -> Array:
+    """The shots that are here for each setting that runs on the prepared state."""
+    return data.shots_per_setting[: len(parts_of(data.plan)[0].span)]
+
+
+def split_calibration(data: Shots) -> tuple[Shots, Shots | None]:
+    """The shots on the prepared state, and those of the plan's calibration, if it has one."""
+    parts = parts_of(data.plan)
+    if len(parts) == 1:
+        return data, None
+    prepared, calibration = (
+        on_cluster(Shots(part.plan, [BatchPart(b, part.span) for b in data._batches]), data._client)
+        for part in parts
+    )
+    return prepared, calibration
+
+
+def on_cluster(data: Shots, client: Any) -> Shots:
+    """The same shots, to be summed by the workers of a Dask client if there is one."""
+    placed = copy.copy(data)
+    placed._client = client
+    return placed
+
+
+def summed(data: Shots, work: Callable[[Iterable[Batch], int], Sum]) -> Sum:
+    """Σ work(some consecutive batches, the number of the first of them)."""
+    with progress("Estimating", data.shots) as advance:
+        if data._client is None or not data._batches:
+
+            def counted() -> Iterator[Batch]:
+                for batch in loaded(data):
+                    yield batch
+                    advance(len(batch.bits))
+
+            return work(counted(), 0)
+        n_parts = min(len(data._batches), 4 * n_slots(data._client))
+        parts = np.array_split(np.arange(len(data._batches)), n_parts)
+        total = None
+        for part in spread(data._client, _sum_of_part, (work, data._batches), parts):
+            total = part if total is None else total + part
+            advance(data.shots / n_parts)
+        return cast(Sum, total)
 
 
 def _sum_of_part(shared: tuple[Callable[..., Sum], tuple[BatchSource, ...]], part: Array) -> Sum:
@@ -260,8 +241,24 @@ def _sum_of_part(shared: tuple[Callable[..., Sum], tuple[BatchSource, ...]], par
     return work((batches[number].load() for number in part), int(part[0]))
 
 
+def _better_known(ours: Arm | None, theirs: Arm | None) -> Arm | None:
+    return ours if ours is not None and ours.preparation is not None else theirs or ours
+
+
+def require_same_arm(ours: Arm | None, theirs: Arm | None) -> None:
+    if ours is None or theirs is None or ours.matches(theirs):
+        return
+    which = f"the arm {theirs.name!r}, not to {ours.name!r}"
+    if ours.name == theirs.name:
+        which = f"another arm of the name {ours.name!r}, with another preparation or other gates"
+    raise FermiscopeError(
+        f"These shots belong to {which}. Shots add only within an arm: estimate each arm by "
+        "itself, and combine the estimates."
+    )
+
+
 def require_same_plan(ours: Plan, theirs: Plan) -> None:
-    if ours is not theirs and ours.hash != theirs.hash:
+    if not are_alike(ours, theirs):
         raise FermiscopeError(
             f"These shots belong to another plan (hash {theirs.hash[:12]}, not {ours.hash[:12]}). "
             "Estimate each plan's shots by themselves."

@@ -45,20 +45,43 @@ def cover(
     noise: Noise | str | None = None,
     seed: int | None = None,
 ) -> Plan:
-    """Few settings that show every element of the k-RDM, and of all lower ones.
+    """The fewest circuits that we can find to measure the whole k-RDM, and all lower ones.
 
-    `fermiscope.bounds.cover_settings` counts them without making a plan.
+    The circuits are Majorana permutations, as in `matchgate`, but chosen so that each product of up
+    to 2k Majorana operators is measured. `fs.bounds.cover_settings` counts them.
+
+    With `times` below 20, `mitigation="device"` is done only on request, and warns: without random
+    signs, unequal misreads of 0 and 1 leave a bias.
 
     Args:
-        times: how often each monomial is shown, at least. From 20 on, pairs are read in random
-            places with random signs, and symmetry can remove the noise. Below that the circuits
-            are as short as they can be, and symmetry adjustment is refused. By default 1, or 20
-            given `noise` and a sector.
-        sector: the particle numbers of the state. Monomials that they make equal count as one.
-        construction: "random" draws settings until all is shown. "algebraic" takes a round robin
-            for k = 1 and the involutions of PSL(2,q) for k = 2. "search" improves each setting.
-            "smallest" keeps the best of these.
-        noise: what the device is expected to have.
+        n_modes: the number of modes (spin orbitals or qubits).
+        shots: the total number of shots.
+        k: the order of the RDM.
+        times: how many settings must measure each term. Below 20 the circuits are as short as they
+            can be. Each term is then read on the same few qubits, whose errors one factor cannot
+            undo, so symmetry adjustment is refused. From 20 on, pairs are read on random qubits
+            with random signs, and it applies. By default 1, or 20 given `noise` and a sector.
+        sector: the particle numbers of the state. They make terms equal in sets of up to four, and
+            only one of each set is measured. So the state must lie in this sector.
+        construction: "random" draws settings until all terms are covered. "algebraic" takes a round
+            robin of 2n − 1 settings for k = 1. For k = 2 it takes the involutions of PSL(2,q), with
+            q the least odd prime power ≥ 2n − 1: q(q−1)/2 settings for q ≡ 3 mod 4, and else
+            q(q+1)/2. "search" adds settings one by one, improves each by letting pairs trade
+            partners, and then tries to drop some. "smallest" keeps the best of these.
+        noise: the readout noise to expect. It only sets the default of `times`.
+        seed: fixes the result. The search counts its steps, not its time.
+
+    Returns:
+        The plan, for `fs.run` or `fs.simulate`.
+
+    Raises:
+        FermiscopeError: if there are too few shots for the settings, or "algebraic" is asked for
+            with k > 2.
+
+    Example:
+        >>> import fermiscope as fs
+        >>> len(fs.plans.cover(6, k=1, shots=1000, construction="algebraic").shots_per_setting)
+        11
     """
     shots, seed = checked_shots(shots), resolve_seed(seed)
     if times is None:

@@ -1,4 +1,4 @@
-"""Few matchings that show every pair, or every four points as two pairs.
+"""Few matchings, among which every two points are a pair, or every four points are two pairs.
 
 A matching is a row that pairs its entries 2j and 2j+1.
 """

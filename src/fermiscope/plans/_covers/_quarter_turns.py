@@ -15,7 +15,8 @@ _PADDING = np.iinfo(np.int16).max
 
 def twins(indices: Array, block: Sequence[int], n_modes: int) -> tuple[Array, Array]:
     """(ν, signs) with ⟨Γ_μ⟩ = sign ⟨Γ_ν⟩, for ascending rows μ that are padded with −1."""
-    is_turned = np.zeros(2 * n_modes + 1, bool)  # The last is for padding.
+    # One spare entry at the end, which the padding index −1 reads.
+    is_turned = np.zeros(2 * n_modes + 1, bool)
     is_turned[2 * np.array(block)] = is_turned[2 * np.array(block) + 1] = True
     inside = is_turned[indices]
     turned = np.where(indices < 0, _PADDING, indices ^ inside)

@@ -11,7 +11,6 @@ from fermiscope._support.kernels import kernel
 from fermiscope._support.limits import require_memory
 from fermiscope._support.streams import random_uniform
 from fermiscope.operators._monomials import MonomialKeys
-from fermiscope.plans._covers._quarter_turns import twins
 from fermiscope.plans._covers._unions import byte_keys, number_unions, union_space, union_tree
 from fermiscope.plans._fermionic._matchgate import Blocks
 from fermiscope.plans._kinds._permutations import random_permutations
@@ -35,20 +34,17 @@ class Demand:
             "Use the method matchgate, and ask it for the elements that you need.",
         )
         self._numbering = MonomialKeys(self.n_pairs, 2 * k)
-        self._homes = np.full(2 * self.n_pairs + 1, -1)  # The last is for padding.
+        # One spare entry at the end, which the padding index −1 reads.
+        self._homes = np.full(2 * self.n_pairs + 1, -1)
         for b, block in enumerate(blocks):
             self._homes[2 * np.array(block)] = self._homes[2 * np.array(block) + 1] = b
         self._classes = np.arange(len(self._numbering))
         self._wanted = np.full(len(self._classes), times, np.int32)
         for start in range(0, len(self._classes) if folded else 0, _KEYS_AT_ONCE):
             keys = self._classes[start : start + _KEYS_AT_ONCE]
-            images, wanted = [self._numbering.indices(keys)], self._wanted[start:][: len(keys)]
-            for b, block in enumerate(blocks):
-                wanted[(self._homes[images[0]] == b).sum(axis=1) % 2 == 1] = 0
-                images += [twins(image, block, self.n_pairs)[0] for image in images]
-            least = np.min([self._numbering.keys(image) for image in images], axis=0)
-            wanted[least < keys] = 0
-            keys[:] = least
+            numbering = self._numbering.binomials, self._numbering.offsets
+            indices, wanted = self._numbering.indices(keys), self._wanted[start:][: len(keys)]
+            _fold(indices, self._homes, len(blocks), *numbering, keys, wanted)
         self._wanted[0] = 0
         tables = byte_keys(self._numbering), self._classes
         self._all = union_tree(self.n_pairs, k, self.n_pairs), *tables
@@ -127,6 +123,40 @@ def _change(keys: Array, step: int, classes: Array, lacking: Array) -> int:
 
 
 @kernel
+def _fold(
+    indices: Array,
+    homes: Array,
+    n_blocks: int,
+    binomials: Array,
+    offsets: Array,
+    keys: Array,
+    wanted: Array,
+) -> None:
+    """Lower each key to the least that quarter turns of blocks give, and want only that one."""
+    image = np.empty(indices.shape[1], np.int64)
+    for row in range(len(keys)):
+        degree, odd = 0, 0
+        while degree < indices.shape[1] and indices[row, degree] >= 0:
+            odd ^= 1 << homes[indices[row, degree]]
+            degree += 1
+        if odd:
+            wanted[row] = 0
+            continue
+        for turned in range(1, 1 << n_blocks):
+            for k in range(degree):
+                index, place = indices[row, k] ^ ((turned >> homes[indices[row, k]]) & 1), k
+                while place and image[place - 1] > index:
+                    image[place] = image[place - 1]
+                    place -= 1
+                image[place] = index
+            key = offsets[degree // 2]
+            for k in range(degree):
+                key += binomials[k + 1, image[k]]
+            if key < keys[row]:
+                keys[row], wanted[row] = key, 0
+
+
+@kernel
 def _count(
     matchings: Array,
     step: int,
@@ -161,7 +191,8 @@ def _climb(
     """Let two pairs trade partners if that loses nothing. Returns (moves left, deficit)."""
     before, after = union_space(matchings, tree), union_space(matchings, tree)
     size, old, new = matchings.shape[1], before[0, : len(tree)], after[0, : len(tree)]
-    add, remove = min(size, 1), -min(size, 1)  # Literals would compile _change anew.
+    # These are +1 and −1. Numba would compile _change once more for each literal.
+    add, remove = min(size, 1), -min(size, 1)
     while moves and deficit and size > 2:
         moves -= 1
         row = matchings[int(random_uniform(key, 3 * moves) * len(matchings))]

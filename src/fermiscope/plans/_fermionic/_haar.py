@@ -22,10 +22,37 @@ def haar(
     calibration_shots: int = 0,
     seed: int | None = None,
 ) -> Plan:
-    """Random Gaussian unitaries. The options, the channel and the mitigation are `matchgate`'s.
+    """Shadows from uniformly random Gaussian unitaries, for comparison with published work.
 
-    Every shot sees every term, so no number of settings is too few. But the variance is that of
-    the plain estimator, and much of it comes from the settings: use as many as the device allows.
+    They answer the same questions as `matchgate`, with the same mitigation, but have longer
+    circuits and more variance. Every shot says something of every term, so none goes unmeasured.
+    The draw of the settings adds variance that further shots of the same settings cannot remove;
+    error bars include it. For water in STO-3G, 10⁷ shots in 20,000 settings leave 0.09 Ha, 15 times
+    the error of `matchgate`.
+
+    Terms beyond two-body cost a Pfaffian for each term and distinct outcome, so take 3- and 4-RDMs
+    of more than about 8 modes from `matchgate`.
+
+    Args:
+        n_modes: the number of modes (spin orbitals or qubits).
+        shots: the total number of shots.
+        sector: the particle numbers of the state. With them, `fs.estimate` removes readout noise
+            without calibration runs.
+        settings: the number of circuits: use as many as the device allows. By default at least as
+            many as `matchgate` has, and one for every 500 shots, up to 270 MB of matrices.
+            `make_plan(error=...)` gives each setting 32 shots.
+        spin_adapted: mix the modes of each spin only among themselves. This is the default when the
+            sector fixes both spins.
+        ancilla: add an empty mode to each set of modes that is mixed. By default only near half
+            filling, where the particle number says too little about the noise.
+        calibration_shots: further shots with no preparation, for `mitigation="calibration"`.
+        seed: makes the random settings repeatable.
+
+    Returns:
+        The plan, for `fs.run` or `fs.simulate`.
+
+    Raises:
+        FermiscopeError: if `spin_adapted` is set and the sector does not fix each spin.
     """
     n_modes = whole_number("n_modes", n_modes, least=1, most=MAX_MODES)
     sector = checked_sector(sector, n_modes)

@@ -35,18 +35,39 @@ def matchgate(
     short: bool = False,
     seed: int | None = None,
 ) -> Plan:
-    """Random signed permutations, from which every even observable and RDM can be estimated.
+    """Matchgate shadows: random circuits that give all RDMs and parity-conserving observables.
+
+    Each setting pairs up the 2n Majorana operators at random, with random signs, and reads each
+    pair on one qubit. A product of 2k of them is measured in a share C(n,k) / C(2n,2k) of the
+    settings. The circuits are Clifford circuits on a line of qubits.
 
     Args:
-        shots: the total on the prepared state.
-        sector: the particle numbers of that state. With them, symmetry removes the noise.
-        settings: the number of circuits. By default each two-body term is seen in about 30.
-        spin_adapted: permute each spin by itself. The default when the sector has spins.
-        ancilla: add an empty mode to each set of modes that is permuted. By default only near half
-            filling, where the sector says too little about the noise.
+        n_modes: the number of modes (spin orbitals or qubits).
+        shots: the total number of shots.
+        sector: the particle numbers of the state. With them, `fs.estimate` removes readout noise
+            without calibration runs.
+        settings: the number of circuits. By default about 30 of them measure each two-body term.
+        spin_adapted: mix the modes of each spin only among themselves. This is the default when the
+            sector fixes both spins.
+        ancilla: add an empty mode to each set of modes that is mixed. By default only near half
+            filling, where the particle number says too little about the noise.
         calibration_shots: further shots with no preparation, for `mitigation="calibration"`.
-        short: circuits with half the gates, to be run elsewhere. Mitigating them needs the device's
-            calibration. `fs.run` shortens any plan by itself where that is safe.
+        short: use circuits with about half the gates, to be run elsewhere. They do not average the
+            noise over qubits, so only a device's calibration can mitigate them. `fs.run` shortens
+            circuits by itself where that is safe.
+        seed: makes the random settings repeatable.
+
+    Returns:
+        The plan, for `fs.run` or `fs.simulate`.
+
+    Raises:
+        FermiscopeError: if `spin_adapted` is set and the sector does not fix each spin.
+
+    Example:
+        >>> import fermiscope as fs
+        >>> plan = fs.plans.matchgate(4, shots=1000, settings=50, seed=1)
+        >>> plan.shots_per_setting[:3].tolist()
+        [20, 20, 20]
     """
     n_modes = whole_number("n_modes", n_modes, least=1, most=MAX_MODES)
     shots, sector, seed = checked_shots(shots), checked_sector(sector, n_modes), resolve_seed(seed)
@@ -91,7 +112,7 @@ def twirl_blocks(
     whole = not has_spin or spin_adapted not in (None, True)
     blocks, next_ancilla = [], n_modes
     for modes in [range(n_modes)] if whole else [modes for modes, _ in conserved]:
-        # Σ Z over m modes is m − 2η, and its noise grows as √m.
+        # The signal Σ Z is m − 2η for η particles in m modes, and its noise grows as √m.
         signals = [(len(part) - 2 * count) ** 2 / len(part) for part, count in conserved
                    if part[0] in modes]  # fmt: skip
         is_weak = bool(signals) and sum(signals) < 1 / 4

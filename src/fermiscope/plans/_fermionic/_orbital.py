@@ -21,14 +21,27 @@ def orbital(
     spin_adapted: bool | None = None,
     seed: int | None = None,
 ) -> Plan:
-    """Random orbital rotations, whose variance grows with the particles and not with the modes.
+    """Shadows from random orbital rotations, for RDMs of a few particles in many modes.
 
-    They do not even out readout errors, so symmetry adjustment does not apply.
+    The variance grows with the number of particles, not of modes. The estimator is Low's
+    (arXiv:2208.08964): averaging over rotations shrinks the traceless j-body part of an operator by
+    1 / C(n+1, j), which it undoes. The circuits conserve the particle number. They do not even out
+    unequal misreads of 0 and 1, so symmetry adjustment does not apply.
 
     Args:
+        n_modes: the number of modes (spin orbitals or qubits).
+        shots: the total number of shots.
         sector: the particle numbers of the state. It is required.
-        settings: the number of circuits. Much of the variance comes from them, so more is better.
-        spin_adapted: rotate each spin by itself. The default when the sector has spins.
+        settings: the number of circuits. More is better, and the default is as in `haar`.
+        spin_adapted: mix the modes of each spin only among themselves. This is the default when the
+            sector fixes both spins.
+        seed: makes the random settings repeatable.
+
+    Returns:
+        The plan, for `fs.run` or `fs.simulate`.
+
+    Raises:
+        FermiscopeError: if there is no sector.
     """
     n_modes = whole_number("n_modes", n_modes, least=1, most=MAX_MODES)
     if (sector := checked_sector(sector, n_modes)) is None:

@@ -25,10 +25,38 @@ def commuting(
     calibration_shots: int | None = None,
     seed: int | None = None,
 ) -> Plan:
-    """Read together the terms that commute, after a Clifford circuit that makes them diagonal.
+    """Measure together the Pauli terms that commute, after a Clifford circuit diagonalizes them.
 
-    The arguments are those of `qubitwise`, and it has no more settings than that gives for them.
-    Its two-qubit gates may join any pair of qubits.
+    Groups are found as in `qubitwise`, and are never more than it has for the same arguments. The
+    two-qubit gates may join any pair of qubits, so a device may have to route them.
+
+    Args:
+        hamiltonian: the Hermitian operator whose mean value is wanted.
+        shots: the total number of shots.
+        minimize: "norm" for the fewest shots, or "sets" for the fewest settings.
+        effort: scales the work of regrouping; 0 leaves it out. At 1, a Hamiltonian of over about
+            100,000 terms gets little or none.
+        encoding: how your circuit holds the modes: "jordan-wigner", "bravyi-kitaev" or "parity".
+            Leave it out for a state and observables that are given on qubits.
+        proxy: "auto" shares the shots by the spread of each setting on a classical guess at the
+            ground state, up to 64 qubits. "none" shares them by the coefficients, which suits a
+            state far from it. A poor guess costs variance, never bias.
+        noise: the readout noise to expect, such as "bitflip:0.02". A quarter of `shots` then
+            calibrate the readout.
+        calibration_shots: further shots for that calibration, in place of a part of `shots`.
+        seed: is recorded for `Experiment.simulate`. The design does not depend on it.
+
+    Returns:
+        A plan for this energy alone, as from `termwise`.
+
+    Raises:
+        FermiscopeError: if the Hamiltonian is not Hermitian, or a setting would get under 2 shots.
+
+    Example:
+        >>> import fermiscope as fs
+        >>> ham = fs.PauliSum.from_terms({"Z0 Z1": 1.0, "X0 X1": 0.3})
+        >>> len(fs.plans.commuting(ham, shots=1000).shots_per_setting)
+        1
     """
     grouping = Grouping.checked(hamiltonian, shots, encoding, proxy, noise, calibration_shots, seed)
     labels = grouping.groups(COMMUTING, minimize, effort)

@@ -25,10 +25,35 @@ def unitary_partition(
     calibration_shots: int | None = None,
     seed: int | None = None,
 ) -> Plan:
-    """Read each set of anticommuting terms as one string of Z, after a circuit.
+    """Measure each set of anticommuting Pauli terms at once, by rotating it into one product of Z.
 
-    `minimize`, `effort` and `reduction` are those of `fermiscope.partition`, the limits on CZ gates
-    and their layers are those of `Partition.within`, and the rest are those of `termwise`.
+    The sets are those of `fs.partition`. For a molecule, `commuting` needs far fewer shots.
+
+    Args:
+        hamiltonian: the Hermitian operator whose mean value is wanted.
+        shots: the total number of shots.
+        minimize: "norm" for the fewest shots, or "sets" for the fewest settings.
+        effort: scales the work of regrouping; 0 leaves it out. At 1, a Hamiltonian of over about
+            100,000 terms gets little or none.
+        reduction: the kind of circuit, as in `fs.partition`. Where it has ancillas, a shot in which
+            they fail counts as 0, and the others are scaled up.
+        max_gates: the most CZ gates in a circuit. Sets are split to fit.
+        max_depth: the most layers of CZ gates in a circuit.
+        encoding: how your circuit holds the modes: "jordan-wigner", "bravyi-kitaev" or "parity".
+            Leave it out for a state and observables that are given on qubits.
+        proxy: "auto" shares the shots by the spread of each setting on a classical guess at the
+            ground state, up to 64 qubits. "none" shares them by the coefficients, which suits a
+            state far from it. A poor guess costs variance, never bias.
+        noise: the readout noise to expect, such as "bitflip:0.02". A quarter of `shots` then
+            calibrate the readout.
+        calibration_shots: further shots for that calibration, in place of a part of `shots`.
+        seed: is recorded for `Experiment.simulate`. The design does not depend on it.
+
+    Returns:
+        A plan for this energy alone, as from `termwise`.
+
+    Raises:
+        FermiscopeError: if the Hamiltonian is not Hermitian, or a setting would get under 2 shots.
     """
     grouping = Grouping.checked(hamiltonian, shots, encoding, proxy, noise, calibration_shots, seed)
     sets = partition(

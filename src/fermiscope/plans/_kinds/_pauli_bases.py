@@ -80,7 +80,11 @@ class PauliBases(Settings):
     def circuits(self, rows: Array, gates: str) -> CircuitBatch:
         from fermiscope.plans._kinds._pauli_circuits import pauli_circuits
 
-        return pauli_circuits(self, rows, gates)
+        axes = self.bases[rows] + (0 if self.flips is None else 3 * self.flips[rows])
+        qubits, modes = (
+            None if x is None else x[rows] for x in (self.qubit_order, self.mode_order)
+        )
+        return pauli_circuits(axes, qubits, modes, self.encoding_name, gates)
 
 
 def fermionic(operator: Operator, encoding: str) -> MajoranaSum:

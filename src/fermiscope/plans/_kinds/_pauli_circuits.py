@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -13,27 +12,25 @@ from fermiscope.circuits._batch import CircuitBatch
 from fermiscope.circuits._gates import SWAP, gate_set
 from fermiscope.operators._encodings import encoding_matrices
 
-if TYPE_CHECKING:
-    from fermiscope.plans._kinds._pauli_bases import PauliBases
-
 _TO_Z = np.pi / 2 * np.array([[1, 0, 2], [1, 0, 1], [0, 0, 0], [1, 0, 0], [1, 0, -1], [2, 0, 2]])
 """The angles of gates that take X, Y, Z, −X, −Y and −Z to Z."""
 
 
-def pauli_circuits(settings: PauliBases, rows: Array, gates: str) -> CircuitBatch:
+def pauli_circuits(
+    axes: Array, qubit_order: Array | None, mode_order: Array | None, encoding: str, gates: str
+) -> CircuitBatch:
+    """A circuit for each row. axes[s,j] numbers X, Y, Z, −X, −Y or −Z. Swaps come first."""
     gate_set(gates)
-    n, axes = settings.n_qubits, settings.bases[rows]
-    if settings.flips is not None:
-        axes = axes + 3 * settings.flips[rows]
+    n = axes.shape[1]
     owners, qubits = np.nonzero(axes != 2)
     starts = np.searchsorted(owners, np.arange(len(axes) + 1))
     pairs, angles = np.column_stack([qubits, qubits]), _TO_Z[axes[owners, qubits]]
     turns = CircuitBatch(n, np.zeros(len(qubits), int), pairs, angles, starts)
-    if settings.qubit_order is not None:
-        moves = [_swaps(order) for order in settings.qubit_order[rows]]
-    elif settings.mode_order is not None:
-        order = 2 * settings.mode_order[rows].astype(int)[..., None] + np.arange(2)
-        encoder = _encoder(settings.encoding_name, n)
+    if qubit_order is not None:
+        moves = [_swaps(order) for order in qubit_order]
+    elif mode_order is not None:
+        order = 2 * mode_order.astype(int)[..., None] + np.arange(2)
+        encoder = _encoder(encoding, n)
         decoder = encoder.inverse()
         networks = compile_permutations(order.reshape(len(axes), -1), gates=gates)
         moves = [decoder + network + encoder for network in networks]

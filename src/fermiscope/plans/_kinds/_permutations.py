@@ -27,6 +27,7 @@ class Permutations(Settings):
     """
 
     kind = "permutation"
+    pairs_majoranas = True
     order: Array
     signs: Array
 

@@ -8,14 +8,15 @@ import numpy as np
 
 from fermiscope._support.checks import Array
 from fermiscope._support.errors import FermiscopeError
-from fermiscope.noise._channels import Noise, as_noise
+from fermiscope.noise._channels import BitFlip, Noise, as_noise
+from fermiscope.noise._device import Device
 from fermiscope.operators._molecular import MolecularHamiltonian
 from fermiscope.operators._operator import as_hamiltonian
 from fermiscope.plans._core._plan import Plan
 from fermiscope.plans._core._shares import checked_shots, least_shots, weighted_shares
-from fermiscope.plans._kinds._rotations import Rotations
 from fermiscope.plans._molecular._fragments import Fragments, double_factorization
 from fermiscope.plans._molecular._proxy import Proxy, mean_field_rdm, proxy_obstacle
+from fermiscope.plans._molecular.design._state import Hedged
 from fermiscope.plans._readout import readout_calibration, split_shots
 
 CALIBRATION_SHARE = 0.12
@@ -28,26 +29,36 @@ def basis_rotation(
     hamiltonian: object,
     *,
     shots: int,
-    noise: Noise | str | None = None,
+    noise: Noise | Device | str | None = None,
     calibration_shots: int | None = None,
     seed: int | None = None,
 ) -> Plan:
     """The energy from the double factorization, as in Huggins et al. (2021), with the best shares.
 
-    The shares follow the standard deviations in a CISD state, or else in a mean-field one.
+    H = Σ h̃[p,q] a†p aq + ½ Σ_l λ_l L_l², where each L_l is a one-body operator. Setting l rotates
+    to the orbitals in which L_l is diagonal. The shares of the shots follow the standard deviations
+    in a CISD state, or else in a mean-field one. The energy is unbiased for every state.
 
     Args:
+        hamiltonian: with one- and two-electron integrals, which may be unrestricted or complex.
         shots: the total.
         noise: what the device is expected to have. Some of `shots` then calibrate the readout.
         calibration_shots: further shots for that, in place of a part of `shots`.
-        seed: as in `termwise`.
+        seed: is recorded, for `Experiment.simulate`. The design does not depend on it.
+
+    Returns:
+        A plan with at most m(m + 1)/2 + 1 settings for m real, restricted orbitals.
+
+    Raises:
+        FermiscopeError: if the Hamiltonian is a sum of terms, or a setting would get under 2 shots.
     """
-    molecule, channel = with_integrals(hamiltonian, "basis-rotation"), as_noise(noise)
+    molecule, channel = with_integrals(hamiltonian, "basis-rotation"), misreads_of(noise)
     sizes = split_shots(checked_shots(shots), calibration_shots, channel, CALIBRATION_SHARE)
     fragments, hedge = double_factorization(molecule), readout_hedge(channel, molecule.n_modes)
     if proxy_obstacle(molecule) is None:
         proxy = Proxy.of(molecule)
-        variances = proxy.fragment_variances(fragments, min(1, hedge + LEAST_HEDGE + proxy.doubt))
+        state = Hedged(proxy, min(1, hedge + LEAST_HEDGE + proxy.doubt))
+        variances = state.variances(fragments, mean_field_rdm(molecule))
     elif molecule.sector is not None:
         variances = determinant_variances(fragments, mean_field_rdm(molecule), hedge)
     else:
@@ -66,6 +77,15 @@ def with_integrals(hamiltonian: object, method: str) -> MolecularHamiltonian:
             "sum of terms. Give an FCIDUMP file or a geometry, or use the method commuting."
         )
     return operator
+
+
+def misreads_of(noise: Noise | Device | str | None) -> Noise | None:
+    """The readout errors of a channel, or the mean one of a device."""
+    return (
+        BitFlip(float(np.asarray(noise.readout).mean()))
+        if isinstance(noise, Device)
+        else as_noise(noise)
+    )
 
 
 def readout_hedge(noise: Noise | None, n_modes: int) -> float:
@@ -102,7 +122,7 @@ def fragment_plan(
     return Plan(
         method,
         n,
-        Rotations(orbital=fragments.rotations),
+        fragments.settings(),
         counts,
         sector=hamiltonian.sector,
         seed=seed,

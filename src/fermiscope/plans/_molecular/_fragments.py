@@ -11,28 +11,48 @@ from fermiscope._support.checks import Array
 from fermiscope._support.limits import require_memory
 from fermiscope.gaussian._matrices import adjoint
 from fermiscope.operators._molecular import MolecularHamiltonian
+from fermiscope.operators._sector import Sector
 from fermiscope.plans._core._score import Score
+from fermiscope.plans._kinds._layers import Layers
+from fermiscope.plans._kinds._rotations import Rotations
 
 _NEGLIGIBLE = 1e-12
 
 
 @dataclass(frozen=True, eq=False)
 class Fragments:
-    """⟨H⟩ = constant + Σ_k ⟨nᵀ forms[k] n⟩, with the occupations n read after rotations[k]."""
+    """⟨H⟩ = constant + Σ_k ⟨nᵀ forms[k] n⟩, with the occupations n read after rotations[k].
+
+    Shallow rotations come with the angles of their `layers`.
+    """
 
     constant: float
     rotations: Array
     forms: Array
+    layers: Array | None = None
+
+    def settings(self) -> Rotations:
+        if self.layers is None:
+            return Rotations(orbital=self.rotations)
+        return Layers(orbital=self.rotations, layers=self.layers)
+
+    def depth(self) -> int:
+        """In two-qubit gates, of the deepest circuit."""
+        circuits = self.settings().circuits(np.arange(len(self.forms)), "cz")
+        return int(circuits.two_qubit_depths.max())
 
     def score(self, hamiltonian: MolecularHamiltonian) -> Score:
-        n = self.forms.shape[1]
-        p, q = np.triu_indices(n)
-        weights = np.where(p == q, -self.forms.sum(2)[:, p], self.forms[:, p, q]) / 2
-        constant = self.constant + (self.forms.sum() + np.einsum("kpp->", self.forms)) / 4
+        masks, (constants, weights) = pair_masks(self.forms.shape[1]), z_weights(self.forms)
         settings, terms = np.nonzero(np.abs(weights) > 1e-15 * np.abs(weights).max())
-        masks = pack_words(np.eye(n, dtype=bool)[p] | np.eye(n, dtype=bool)[q])
-        target = hamiltonian.to_majorana()
+        target, constant = hamiltonian.to_majorana(), self.constant + constants.sum()
         return Score(target, constant, settings, masks[terms], weights[settings, terms])
+
+    def determinant_means(self, rdm: Array) -> Array:
+        """Of each form, in the determinant with this 1-RDM."""
+        held = self.rotations @ rdm.T @ adjoint(self.rotations)
+        filling = held.diagonal(0, 1, 2).real[..., None]
+        products = filling * (filling.mT + np.eye(len(rdm))) - np.abs(held) ** 2
+        return (self.forms * products).sum((1, 2))
 
     def determinant_variances(self, rdm: Array) -> Array:
         """Of each form, in the determinant with this 1-RDM: what it excites once and twice."""
@@ -54,6 +74,43 @@ class Fragments:
         """Of each form, when all outcomes are equally likely."""
         squares = (self.forms**2).sum((1, 2)) - np.einsum("kpp,kpp->k", self.forms, self.forms)
         return (self.forms.sum(2) ** 2).sum(1) / 4 + squares / 8
+
+
+def pair_masks(n_modes: int) -> Array:
+    """Of Z_p where p = q, and else of Z_p Z_q, in the order of `np.triu_indices`."""
+    unit, (p, q) = np.eye(n_modes, dtype=bool), np.triu_indices(n_modes)
+    return pack_words(unit[p] | unit[q])
+
+
+def z_weights(forms: Array) -> tuple[Array, Array]:
+    """Each nᵀ forms[k] n as a constant, and weights on `pair_masks`."""
+    p, q = np.triu_indices(forms.shape[1])
+    weights = np.where(p == q, -forms.sum(2)[:, p], forms[:, p, q]) / 2
+    return (forms.sum((1, 2)) + np.einsum("kpp->k", forms)) / 4, weights
+
+
+def steadied(forms: Array, sector: Sector) -> tuple[Array, Array]:
+    """(constants, forms) with the same values in the sector, which one misread bit moves least."""
+    n = forms.shape[1]
+    unit, filling, idle, offsets = np.eye(n), np.zeros(n), [], []
+    for modes, count in sector._conserved(n):
+        inside, filling[modes] = unit[modes].sum(0), count / len(modes)
+        # (N − η) n_p and N − η vanish in the sector.
+        for row in unit:
+            idle.append((np.outer(inside, row) + np.outer(row, inside)) / 2 - count * np.diag(row))
+        idle.append(np.diag(inside))
+        offsets += [0] * n + [-count]
+
+    def changes(forms: Array) -> Array:
+        """The mean and the scatter of what flipping each bit does, at uniform filling."""
+        pairs = 2 * forms * (1 - unit)
+        means = forms.diagonal(0, 1, 2) + pairs @ filling
+        return np.hstack(
+            [means, (pairs * np.sqrt(filling * (1 - filling))).reshape(len(forms), -1)]
+        )
+
+    amounts = np.linalg.lstsq(changes(np.array(idle)).T, -changes(forms).T, 1e-9)[0].T
+    return amounts @ offsets, forms + np.tensordot(amounts, idle, 1)
 
 
 def double_factorization(hamiltonian: MolecularHamiltonian, rdm: Array | None = None) -> Fragments:

@@ -1,25 +1,34 @@
 """A stand-in for the measured state, and the statistics of its occupations after rotations.
 
-The *products* of an outcome are n↑i n↑j for i ≤ j, the same for spin down, and then every n↑i n↓j.
+Those statistics are of the products of two occupations, in the order of `_products`.
 """
 
 from __future__ import annotations
 
+import itertools
 import warnings
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
+from numpy.typing import DTypeLike
+from threadpoolctl import threadpool_limits
 
 from fermiscope._support.checks import Array
 from fermiscope._support.errors import FermiscopeWarning
+from fermiscope._support.kernels import in_threads, kernel
 from fermiscope.operators._molecular import MolecularHamiltonian
 from fermiscope.plans._molecular._cisd import ci_amplitudes, mean_field_orbitals
-from fermiscope.plans._molecular._fragments import Fragments, has_real_orbitals, on_all_modes
+from fermiscope.plans._molecular._fragments import has_real_orbitals, on_all_modes
+from fermiscope.plans._molecular._integrals import pair_numbers
 from fermiscope.plans._molecular._strings import Strings, Turns, strings_of
 
+Factors = tuple[Array, Array]
 _NUMBERS_AT_ONCE = 2**17
+_ROUNDING = 1e-5
+"""Keeps covariances positive that were summed in single precision."""
 NAMES = ("auto", "cisd", "hartree-fock")
 _DOUBT_OF_MEAN_FIELD = 0.01
 _CISD_FAILS_ABOVE = 0.005
@@ -33,16 +42,23 @@ MAX_ORBITALS = 14
 MAX_DETERMINANTS = 4_100_000
 
 
+def spin_obstacle(hamiltonian: MolecularHamiltonian) -> str | None:
+    """Why real rotations that both spins share do not suit this Hamiltonian, if they do not."""
+    if not (hamiltonian.is_restricted and has_real_orbitals(hamiltonian)):
+        return "its orbitals are not real and shared by both spins"
+    if hamiltonian.sector is None or not hamiltonian.sector.has_spin:
+        return "its sector does not fix each spin"
+    return None
+
+
 def proxy_obstacle(hamiltonian: MolecularHamiltonian) -> str | None:
     """Why this Hamiltonian can have no Proxy, if it cannot."""
     sector, n = hamiltonian.sector, hamiltonian.n_modes
-    if not (hamiltonian.is_restricted and has_real_orbitals(hamiltonian)):
-        return "its orbitals are not real and shared by both spins"
-    if sector is None or not sector.has_spin:
-        return "its sector does not fix each spin"
-    if n > 2 * MAX_ORBITALS or sector.dimension(n) > MAX_DETERMINANTS:
+    if n > 2 * MAX_ORBITALS or (
+        sector and sector.has_spin and sector.dimension(n) > MAX_DETERMINANTS
+    ):
         return f"it has over {2 * MAX_ORBITALS} modes or {MAX_DETERMINANTS:,} determinants"
-    return None
+    return spin_obstacle(hamiltonian)
 
 
 def spin_counts(hamiltonian: MolecularHamiltonian) -> tuple[int, int]:
@@ -122,53 +138,102 @@ class Proxy:
         """From the normalized matrix of amplitudes of a string of each spin."""
         return cls(spins, *_factors(amplitudes if amplitudes.imag.any() else amplitudes.real))
 
-    def rotated(self, rotations: Array) -> tuple[Array, Array]:
-        """The factors after each of a stack of real rotations, which both spins share."""
-        turns, indices = Turns(rotations), range(len(rotations))
-        up = np.array([turns.apply(k, self.spins[0], self.up) for k in indices])
-        return up, np.array([turns.apply(k, self.spins[1], self.down) for k in indices])
+    @property
+    def counts(self) -> tuple[int, int]:
+        return self.spins[0].count, self.spins[1].count
 
-    def _states(self, factors: tuple[Array, Array]) -> list[tuple[Array, Array]]:
-        return list(zip(*(np.split(factor, self.cuts, axis=2) for factor in factors), strict=True))
+    def rotated(self, rotations: Array, *, rough: bool = False) -> Factors:
+        """The factors after each of a stack of real rotations, which both spins share.
 
-    def _parts(self, up: Array, down: Array) -> Iterator[tuple[slice, Array]]:
-        step = max(1, _NUMBERS_AT_ONCE // (up.shape[1] * down.shape[1]))
-        for start in range(0, len(up), step):
-            part = slice(start, start + step)
-            yield part, up[part] @ down[part].mT
+        If they may be `rough`, those of a large proxy are in single precision.
+        """
+        turns, found = Turns(rotations), []
+        is_single = rough and len(self.up) * len(self.down) > _NUMBERS_AT_ONCE
+        for strings, factor in zip(self.spins, (self.up, self.down), strict=True):
+            dtype = ("F" if np.iscomplexobj(factor) else "f") if is_single else factor.dtype
+            found.append(
+                np.array([turns.apply(k, strings, factor) for k in range(len(rotations))], dtype)
+            )
+        return found[0], found[1]
 
-    def covariances(self, factors: tuple[Array, Array], features: Array) -> Array:
-        """For each rotation, that of the combinations of products in the columns of `features`."""
+    def _blocks(self, factors: Factors) -> Iterator[tuple[slice, slice, Array, Array]]:
+        """(settings, strings of spin up, and their factors) of each state, to fit a cache."""
+        for up, down in zip(
+            *(np.split(factor, self.cuts, axis=2) for factor in factors), strict=True
+        ):
+            n_rows = max(1, _NUMBERS_AT_ONCE // down.shape[1])
+            step = max(1, n_rows // up.shape[1])
+            for start, row in itertools.product(
+                range(0, len(up), step), range(0, up.shape[1], n_rows)
+            ):
+                part, rows = slice(start, start + step), slice(row, row + n_rows)
+                yield part, rows, up[part, rows], down[part]
 
-        def of(state: tuple[Array, Array]) -> Array:
-            parts = (_squared(amplitudes) for _, amplitudes in self._parts(*state))
-            return np.concatenate([self.covariance_of(part, features) for part in parts])
+    def _by_settings(self, work: Callable[..., Any], factors: Factors, *others: Array) -> list[Any]:
+        """`work` on parts of the settings. The products of one are too small for several cores."""
 
-        return np.mean([*map(of, self._states(factors))], axis=0) if self.cuts else of(factors)
+        def part(start: int, stop: int) -> Any:
+            up, down, *rest = (each[start:stop] for each in (*factors, *others))
+            return work((up, down), *rest)
 
-    def mixed_covariance(self, features: Array) -> Array:
-        """The same in the maximally mixed state of the sector, which no rotation changes."""
-        shape = 1, len(self.up), len(self.down)
-        return self.covariance_of(np.full(shape, 1 / (shape[1] * shape[2])), features)[0]
+        if len(self.up) * len(self.down) <= _NUMBERS_AT_ONCE:
+            return [part(0, len(factors[0]))]
+        with threadpool_limits(1):
+            return in_threads(part, len(factors[0]))
 
     @cached_property
     def _pairs(self) -> list[Array]:
         i, j = np.triu_indices(self.spins[0].n_modes)
         return [strings.occupations[:, i] * strings.occupations[:, j] for strings in self.spins]
 
-    def covariance_of(self, chances: Array, features: Array) -> Array:
-        """The same for outcomes with the probabilities chances[k, x, y]."""
+    def moments(self, factors: Factors, features: Array) -> tuple[Array, Array]:
+        """After each rotation, (means, covariances) of the products combined as in `features`."""
+        step = max(1, 8 * _NUMBERS_AT_ONCE // (len(features) * (len(features) + len(self.up))))
+        dtype, total = factors[0].real.dtype, 1 + len(self.cuts)
+
+        def in_steps(own: Factors) -> Iterator[tuple[Array, Array]]:
+            for start in range(0, len(own[0]), step):
+                some = own[0][start : start + step], own[1][start : start + step]
+                blocks = ((k, rows, _squared(u @ d.mT)) for k, rows, u, d in self._blocks(some))
+                yield self._moments(len(some[0]), blocks, features, total, dtype)
+
+        found = itertools.chain(*self._by_settings(lambda own: list(in_steps(own)), factors))
+        means, covariances = map(np.concatenate, zip(*found, strict=True))
+        if dtype == np.float32:
+            covariances += _ROUNDING * np.eye(features.shape[1])
+        return means, covariances
+
+    def moments_of(self, chances: Array, features: Array) -> tuple[Array, Array]:
+        """The `moments` of outcomes with the probabilities chances[k, x, y]."""
+        return self._moments(
+            len(chances), [(slice(None), slice(None), chances)], features, 1, float
+        )
+
+    def _moments(
+        self,
+        k: int,
+        blocks: Iterable[tuple[slice, slice, Array]],
+        features: Array,
+        total: int,
+        dtype: DTypeLike,
+    ) -> tuple[Array, Array]:
+        """From blocks of the chances of `k` settings, each of which add up to `total`."""
         m, (pairs_up, pairs_down) = self.spins[0].n_modes, self._pairs
         n_up, n_down = (strings.occupations for strings in self.spins)
-        k, size, (i, j) = len(chances), pairs_up.shape[1], np.triu_indices(m)
-        packed = np.zeros((m, m), int)
-        packed[i, j] = packed[j, i] = np.arange(size)
+        size, packed = pairs_up.shape[1], pair_numbers(m)
+        of_down, of_up = (
+            (np.column_stack([table, np.ones(len(table))]) / total).astype(dtype)
+            for table in (pairs_down, n_up)
+        )
+        given_up, given_down = np.zeros((k, len(n_up), size + 1)), np.zeros((k, m + 1, len(n_down)))
+        for part, rows, chances in blocks:
+            given_up[part, rows] += chances @ of_down
+            given_down[part] += of_up[rows].T @ chances
         singles, (left, right) = packed.diagonal(), np.divmod(np.arange(m * m), m)
-        given_up = chances @ pairs_down
-        both = pairs_up.T @ given_up
-        chance_up, chance_down = chances @ np.ones(len(n_down)), np.ones(len(n_up)) @ chances
+        chance_up, chance_down = given_up[..., -1], given_down[:, -1]
+        both = pairs_up.T @ given_up[..., :-1]
         mixed_up = n_up[:, :, None] * given_up[:, :, None, singles]
-        mixed_down = (chances.mT @ n_up)[..., None] * n_down[:, None, :]
+        mixed_down = given_down[:, :-1, None, :] * n_down.T
         up, down, mixed = slice(size), slice(size, 2 * size), slice(2 * size, None)
         # Half of the second moments: they are this matrix plus its transpose.
         half = np.zeros((k, len(features), len(features)))
@@ -176,55 +241,67 @@ class Proxy:
         half[:, down, down] = pairs_down.T @ (chance_down[..., None] / 2 * pairs_down)
         half[:, up, down] = both
         half[:, up, mixed] = pairs_up.T @ mixed_up.reshape(k, -1, m * m)
-        half[:, down, mixed] = pairs_down.T @ mixed_down.reshape(k, -1, m * m)
+        half[:, mixed, down] = mixed_down.reshape(k, m * m, -1) @ pairs_down
         half[:, mixed, mixed] = both[:, packed[left][:, left], packed[right][:, right]] / 2
         between = both[:, singles[left], singles[right]]
         means = np.hstack([chance_up @ pairs_up, chance_down @ pairs_down, between]) @ features
         half = features.T @ half @ features
-        return half + half.mT - means[:, :, None] * means[:, None, :]
+        return means, half + half.mT - means[:, :, None] * means[:, None, :]
 
-    def variances(
-        self, factors: tuple[Array, Array], weights: Array, *, slopes: Array | None = None
-    ) -> Array:
-        """Of weights[k] · products after rotation k.
-
-        To slopes[k,p,q] is added the derivative as that rotation is followed by 1 + t a†p aq.
-        """
+    def _scores(self, weights: Array, centres: Array, like: Array) -> tuple[Array, Array]:
+        """left[k,x] · right[k,y] is weights[k] · products − centres[k], for the outcome (x, y)."""
         (pairs_up, pairs_down), m = self._pairs, self.spins[0].n_modes
         n_up, n_down = (strings.occupations for strings in self.spins)
         up, down, mixed = np.split(weights, [pairs_up.shape[1], 2 * pairs_up.shape[1]], axis=1)
-        # The score of an outcome is left[x] · right[y].
-        ones = np.ones((len(weights), len(n_up), 1)), np.ones((len(weights), len(n_down), 1))
-        between = n_up @ mixed.reshape(-1, m, m)
-        left = np.concatenate([between, (up @ pairs_up.T)[..., None], ones[0]], axis=2)
-        right = np.concatenate(
-            [n_down * ones[1], ones[1], (down @ pairs_down.T)[..., None]], axis=2
+        left, right = (
+            np.ones((len(weights), len(n), m + 2), like.real.dtype) for n in (n_up, n_down)
         )
-        arrays: tuple[Array, ...] = left, right, *factors
-        if slopes is not None and len(n_up) * len(n_down) > _NUMBERS_AT_ONCE:
-            # Slopes only steer the search, and this much work is bound by memory.
-            arrays = tuple(x.astype("F" if np.iscomplexobj(x) else "f") for x in arrays)
-        left, right, states = arrays[0], arrays[1], self._states((arrays[2], arrays[3]))
-        variances = np.zeros(len(weights))
-        for a, b in states:
-            for part, amplitudes in self._parts(a, b):
-                scores = left[part] @ right[part].mT
-                pull = scores * amplitudes
-                scores -= _overlaps(amplitudes, pull)[:, None, None]
-                variances[part] += _overlaps(np.multiply(scores, amplitudes, out=pull), pull)
-                if slopes is not None:
-                    pull *= scores
-                    total = _hopping(self.spins[0], pull @ b[part].conj(), a[part])
-                    total += _hopping(self.spins[1], pull.mT @ a[part].conj(), b[part])
-                    slopes[part] += 2 / len(states) * total.real.reshape(-1, m, m)
-        return variances / len(states)
+        left[..., :m], left[..., m] = (
+            n_up @ mixed.reshape(-1, m, m),
+            up @ pairs_up.T - centres[:, None],
+        )
+        right[..., :m], right[..., m + 1] = n_down, down @ pairs_down.T
+        return left, right
 
-    def fragment_variances(self, fragments: Fragments, hedge: float) -> Array:
-        """When a share `hedge` of the state is maximally mixed in the sector."""
-        m, weights = self.spins[0].n_modes, product_weights(fragments.forms)
-        pure = self.variances(self.rotated(fragments.rotations[:, :m, :m]), weights)
-        mixed = self.mixed_covariance(np.eye(weights.shape[1]))
-        return (1 - hedge) * pure + hedge * ((weights @ mixed) * weights).sum(1).clip(min=0)
+    def variances(self, factors: Factors, weights: Array) -> Array:
+        """Of weights[k] · products after rotation k."""
+        return np.concatenate(self._by_settings(self._variances, factors, weights))
+
+    def _variances(self, factors: Factors, weights: Array) -> Array:
+        left, right = self._scores(weights, np.zeros(len(weights)), factors[0])
+        sums = np.zeros((2, len(weights)))
+        for part, rows, up, down in self._blocks(factors):
+            scores = (left[part, rows] @ right[part].mT).reshape(len(up), -1)
+            chances = _squared(up @ down.mT).reshape(scores.shape)
+            chances *= scores
+            sums[:, part] += chances.sum(1), np.vecdot(chances, scores)
+        means, squares = sums / (1 + len(self.cuts))
+        return (squares - means**2).clip(min=0)
+
+    def slopes(self, factors: Factors, weights: Array, features: Array, centres: Array) -> Array:
+        """Of the mean of (weights[k] · features − centres[k])².
+
+        [k,p,q] is the derivative as rotation k is followed by 1 + t a†p aq.
+        """
+        parts = self._by_settings(self._slopes, factors, weights @ features.T, centres)
+        return np.concatenate(parts)
+
+    def _slopes(self, factors: Factors, weights: Array, centres: Array) -> Array:
+        left, right = self._scores(weights, centres, factors[0])
+        slopes = np.zeros((len(weights), self.spins[0].n_modes ** 2))
+        for state in zip(*(np.split(factor, self.cuts, axis=2) for factor in factors), strict=True):
+            pulls = np.zeros_like(state[0]), np.zeros_like(state[1])
+            for part, rows, up, down in replace(self, cuts=())._blocks(state):
+                pull = up @ down.mT
+                pull *= _squared(left[part, rows] @ right[part].mT)
+                pulls[0][part, rows] = pull @ down.conj()
+                pulls[1][part] += pull.mT @ up.conj()
+            for strings, pull, factor in zip(self.spins, pulls, state, strict=True):
+                bra, ket = (
+                    np.ascontiguousarray(each).view(each.real.dtype) for each in (pull, factor)
+                )
+                _add_hopping(*strings.hops, bra, ket, slopes)
+        return 2 / (1 + len(self.cuts)) * slopes.reshape(len(weights), self.spins[0].n_modes, -1)
 
 
 def _squared(amplitudes: Array) -> Array:
@@ -234,33 +311,20 @@ def _squared(amplitudes: Array) -> Array:
     return np.square(amplitudes, out=amplitudes)
 
 
-def _overlaps(left: Array, right: Array) -> Array:
-    return np.vecdot(left.reshape(len(left), -1), right.reshape(len(right), -1)).real
-
-
-def _hopping(strings: Strings, left: Array, right: Array) -> Array:
-    """Σ_r ⟨left[k,:,r]|a†p aq|right[k,:,r]⟩, for each k and (p, q)."""
-    _, x, y, _ = strings.hops
-    return (strings.hop_sums @ np.einsum("khr,khr->hk", left.conj()[:, x], right[:, y])).T
+@kernel
+def _add_hopping(
+    pairs: Array, x: Array, y: Array, signs: Array, left: Array, right: Array, sums: Array
+) -> None:
+    """Σ_r ⟨left[k,:,r]|a†p aq|right[k,:,r]⟩, for each k and pair (p, q)."""
+    for k in range(len(left)):
+        for hop in range(len(pairs)):
+            bra, ket, total = left[k, x[hop]], right[k, y[hop]], 0.0
+            for r in range(len(bra)):
+                total += bra[r] * ket[r]
+            sums[k, pairs[hop]] += signs[hop] * total
 
 
 def _factors(amplitudes: Array) -> tuple[Array, Array]:
     left, values, right = np.linalg.svd(amplitudes, full_matrices=False)
     kept = values > 1e-6
     return left[:, kept] * values[kept], right[kept].T
-
-
-def product_forms(weights: Array, m: int) -> Array:
-    """Symmetric Q over all modes with weights[k] · products = nᵀ Q[k] n."""
-    i, j = np.triu_indices(m)
-    forms = np.zeros((len(weights), 2 * m, 2 * m))
-    forms[:, i, j], forms[:, m + i, m + j], mixed = np.split(weights, [len(i), 2 * len(i)], axis=1)
-    forms[:, :m, m:] = mixed.reshape(-1, m, m)
-    return (forms + forms.mT) / 2
-
-
-def product_weights(forms: Array) -> Array:
-    """The inverse of `product_forms`."""
-    m = forms.shape[1] // 2
-    (i, j), twice = np.triu_indices(m), forms * (2 - np.eye(2 * m))
-    return np.hstack([twice[:, i, j], twice[:, m + i, m + j], twice[:, :m, m:].reshape(-1, m * m)])

@@ -4,16 +4,12 @@ from __future__ import annotations
 
 import itertools
 from functools import cached_property, lru_cache
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from fermiscope._support.checks import Array
 from fermiscope._support.kernels import kernel
 from fermiscope.gaussian._givens import rectangular_rotations
-
-if TYPE_CHECKING:
-    from scipy.sparse import csr_array
 
 
 class Strings:
@@ -47,14 +43,6 @@ class Strings:
         rest = self.masks[y] ^ 1 << q
         passed = np.bitwise_count(rest & (((1 << p) - 1) ^ ((1 << q) - 1)))
         return p * m + q, np.searchsorted(self.masks, rest | 1 << p), y, 1.0 - 2 * (passed & 1)
-
-    @cached_property
-    def hop_sums(self) -> csr_array:
-        """From a value for each of `hops` to their signed sum for each (p, q)."""
-        from scipy.sparse import csr_array
-
-        pair, _, _, sign = self.hops
-        return csr_array((sign, (pair, np.arange(len(pair)))), (self.n_modes**2, len(pair)))
 
 
 @lru_cache(maxsize=64)

@@ -1,21 +1,23 @@
-"""Rotations, shares and weights, optimized together for the energy of one Hamiltonian."""
+"""Rotations, shares and weights, optimized together for one Hamiltonian and its observables."""
 
 from __future__ import annotations
 
 import math
 import numbers
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from fermiscope._support.checks import Array, one_of, whole_number
 from fermiscope._support.errors import FermiscopeError, warn
-from fermiscope._support.limits import require_memory
-from fermiscope._support.streams import generator, resolve_seed
-from fermiscope.noise._channels import Noise, as_noise
+from fermiscope._support.streams import resolve_seed
+from fermiscope.noise._channels import Noise
+from fermiscope.noise._device import Device
 from fermiscope.operators._molecular import MolecularHamiltonian
 from fermiscope.plans._core._plan import Plan
-from fermiscope.plans._core._shares import checked_shots, least_shots, weighted_shares
+from fermiscope.plans._core._shares import checked_shots
 from fermiscope.plans._core._shots import Shots
 from fermiscope.plans._molecular._basis_rotation import (
     CALIBRATION_SHARE,
@@ -23,30 +25,29 @@ from fermiscope.plans._molecular._basis_rotation import (
     best_counts,
     determinant_variances,
     fragment_plan,
+    misreads_of,
     readout_hedge,
     with_integrals,
 )
+from fermiscope.plans._molecular._determinant import Determinant
 from fermiscope.plans._molecular._fragments import Fragments, double_factorization, on_all_modes
-from fermiscope.plans._molecular._proxy import (
-    NAMES,
-    Proxy,
-    mean_field_rdm,
-    product_forms,
-    proxy_obstacle,
-    spin_counts,
+from fermiscope.plans._molecular._proxy import NAMES, Proxy, mean_field_rdm, spin_counts
+from fermiscope.plans._molecular.design._designer import Candidate, Designer
+from fermiscope.plans._molecular.design._families import Dense
+from fermiscope.plans._molecular.design._state import (
+    Hedged,
+    design_obstacle,
+    earlier_outcomes,
+    state_proxy,
 )
-from fermiscope.plans._molecular.design._search import Search, starting_rotations
-from fermiscope.plans._molecular.design._state import earlier_outcomes, state_proxy
-from fermiscope.plans._molecular.design._weights import Constraints
+from fermiscope.plans._molecular.design._targets import weighted_targets
 from fermiscope.plans._readout import CALIBRATION_SETTINGS, split_shots
 
 _SETTINGS = 100
-_SHOTS_A_SETTING = 50
-_RESOLVED_UP_TO = 20
-"""Modes. Features for each spin save about 5 %, and cost four times as much to solve for."""
-
-Candidate = tuple[Fragments, Array, Array]
-"""With the shots and the predicted variance of each fragment."""
+_UNDETECTED = 1 / 3
+"""The part of the errors of two-qubit gates that keeps the sector."""
+_RIVAL_MUST_SAVE = 0.05
+"""Of the variance, since a factorization may determine fewer other observables."""
 
 
 def tailored(
@@ -54,31 +55,159 @@ def tailored(
     *,
     shots: int,
     settings: int | None = None,
+    observables: object = None,
+    weights: ArrayLike | None = None,
     proxy: object = "auto",
     hedge: float = 0.0,
-    noise: Noise | str | None = None,
+    max_depth: int | str | None = None,
+    noise: Noise | Device | str | None = None,
     calibration_shots: int | None = None,
     seed: int | None = 0,
 ) -> Plan:
-    """The energy in the fewest shots. It is unbiased for every state of the Hamiltonian's sector.
+    """The energy of a molecule in the fewest shots, unbiased for every state of its sector.
 
-    Past 28 modes, and for unrestricted or complex orbitals, it warns and uses a cheaper design.
+    Setting k rotates the orbitals and reads a function Σ_ij z_kij N_i N_j of the spin-summed
+    occupations. The rotations, the weights z and the shares of the shots are chosen together for
+    the least Var(H) + Σ_o weights[o] Var(observables[o]) in a classical proxy state, on condition
+    that the functions add up to H. So a poor proxy costs shots, but never causes a bias. The same
+    shots give other real, spin-free observables, and the spin-summed RDMs, wherever the settings
+    determine them.
+
+    Past 64 modes, and for unrestricted or complex orbitals, it warns and uses a cheaper design.
 
     Args:
+        hamiltonian: with one- and two-electron integrals, and a sector.
         shots: the total.
-        settings: the most circuits, calibration included. By default 100, or what the cheaper
-            design needs.
+        settings: the most circuits, calibration included. By default 100, or past 28 modes about
+            one for each pair of orbitals, or what the cheaper design needs.
+        observables: real, spin-free one- or two-body operators to design for too, such as
+            `fs.chemistry.force_operators(cas)`. "rdm" stands for all the elements of the RDMs.
+        weights: of the observables' variances, as one number or one for each. By default they are
+            1, as the energy's is.
         proxy: the state to design for: "cisd", "hartree-fock", a state, or the Shots of an earlier
             tailored or basis-rotation plan, whose rotations are then kept. "auto" is CISD, or where
             that fails, as on stretched bonds and degenerate levels, full CI of up to 70,000
-            determinants.
+            determinants. Past 28 modes it is one determinant: Hartree-Fock, or a GaussianState.
         hedge: the share of the prepared state that is expected to be mixed within the sector, as
             by noisy gates. What the proxy is thought to miss is added to it.
-        noise: the misreads that the device is expected to have. The design hedges for them too,
-            and some of `shots` calibrate the readout.
+        max_depth: the most layers of two-qubit gates in a circuit, two for each layer of Givens
+            rotations. With no cap, m orbitals take 2m. Fewer layers need more shots, and most
+            molecules need over m. "auto" chooses the depth that needs the fewest shots on the
+            Device in `noise`, once gate errors are mitigated. Leave it out if the preparation ends
+            in a rotation of the orbitals, into which any setting merges for free.
+        noise: the misreads that are expected, or a `fs.noise.Device`. The design hedges for them
+            and for the errors of its own gates, and some of `shots` calibrate the readout.
         calibration_shots: further shots for that, in place of a part of `shots`.
+        seed: of the rotations that the search starts from.
+
+    Returns:
+        A plan. `plan.details["variance"]` is the energy's squared error times the shots, in Ha²,
+        as predicted for the hedged proxy.
+
+    Raises:
+        FermiscopeError: if `settings` or `max_depth` is too small for an unbiased design (the
+            message says what would do), or an observable is not real and spin-free.
+
+    Example:
+        >>> import fermiscope as fs
+        >>> plan = fs.plans.tailored(fs.hubbard(3), shots=10_000, max_depth=2)
+        >>> max(circuit.two_qubit_depth for circuit in plan.circuits())
+        2
     """
-    molecule, channel = with_integrals(hamiltonian, "tailored"), as_noise(noise)
+    molecule, channel = with_integrals(hamiltonian, "tailored"), misreads_of(noise)
+    _check_options(molecule, hedge, proxy, max_depth, noise)
+    seed, m = resolve_seed(seed), molecule.n_modes // 2
+    shots, extra = split_shots(checked_shots(shots), calibration_shots, channel, CALIBRATION_SHARE)
+    reserved = CALIBRATION_SETTINGS if extra else 0
+    cap = None if settings is None else whole_number("settings", settings, least=1) - reserved
+    depth = None if max_depth in (None, "auto") else whole_number("max_depth", max_depth)
+    gate_error = float(np.asarray(noise.pair).mean()) if isinstance(noise, Device) else 0.0
+    n_gates = Dense(m).n_gates if depth is None else min(Dense(m).n_gates, depth * (m - 1))
+    mixed = float(hedge - (1 - hedge) * math.expm1(-_UNDETECTED * gate_error * n_gates))
+    # Error bars allow for a few outcomes not yet seen, so a small experiment hedges more.
+    hedge = mixed + readout_hedge(channel, molecule.n_modes) + LEAST_HEDGE + 4 / max(shots, 4)
+
+    obstacle, optimized = design_obstacle(molecule), None
+    if obstacle and (observables is not None or max_depth is not None):
+        raise FermiscopeError(
+            f"observables and max_depth need optimized rotations, which this Hamiltonian cannot "
+            f"have since {obstacle}. Leave them out, or use the method lattice or matchgate."
+        )
+    # A single electron has nothing to interact with.
+    is_alone = (molecule.sector.particles or 0) < 2  # type: ignore[union-attr]
+    acting = replace(molecule, two_body=0 * molecule.two_body) if is_alone else molecule
+    rdm = mean_field_rdm(molecule)
+    factorized = [double_factorization(acting, rdm), double_factorization(acting)]
+    if obstacle:
+        warn(
+            f"The rotations for this Hamiltonian are not optimized, since {obstacle}. The plan "
+            "uses its double factorization, centred on the mean field, and needs more shots."
+        )
+        variances = [determinant_variances(parts, rdm, hedge) for parts in factorized]
+        name = "hartree-fock"
+    else:
+        targets = weighted_targets(acting, observables, weights)
+        guess = state_proxy(molecule, proxy, rdm)
+        state, name = Hedged(guess, min(1.0, hedge + guess.doubt), mixed), guess.name
+        hedge, variances = state.hedge, [state.variances(parts, rdm) for parts in factorized]
+        if is_alone and len(targets.one) > 1:
+            factorized, variances = _with_eigenbases(factorized[0], targets.one)
+        elif not is_alone and m > 1:
+            usual = _SETTINGS - reserved if isinstance(guess, Proxy) else m * (m + 1) // 2 + 1
+            designer = Designer(
+                molecule,
+                targets.lifted(sum(spin_counts(molecule))),
+                state,
+                Determinant.from_rdm(rdm, spin_counts(molecule)),
+                factorized[0].rotations[:, :m, :m],
+                shots,
+                usual if cap is None else cap,
+                seed,
+            )
+            if isinstance(proxy, Shots) and isinstance(guess, Proxy):
+                name += " and shots"
+                family, start, seen = earlier_outcomes(proxy, molecule, guess)
+                designer = replace(designer, state=replace(state, seen=seen))
+                optimized = designer.optimized(family, start)
+            elif depth is not None:
+                optimized = designer.optimized(designer.within(depth))
+            else:
+                optimized = designer.optimized(
+                    designer.cheapest(gate_error * (max_depth == "auto"))
+                )
+            if len(targets.one) > 1 or (
+                optimized and optimized.fragments.layers is not None and depth is None
+            ):
+                factorized, variances = [], []
+
+    candidates = [optimized] if optimized else []
+    for parts, each in zip(factorized, variances, strict=True):
+        if (cap is None or len(each) <= cap) and (not candidates or 2 * len(each) <= shots):
+            candidates.append(Candidate(parts, best_counts(shots, each), each))
+    if not candidates:
+        enough = min(map(len, variances), default=m * (m + 1) // 2 + 1)
+        raise FermiscopeError(
+            f"No unbiased design was found with settings={settings} and {shots:,} shots. There is "
+            f"one with {enough + reserved} settings and {2 * enough:,} shots. Allow more settings "
+            "or shots."
+        )
+    best = min(
+        _shallow(candidates, depth),
+        key=lambda found: found.variance * (1 - _RIVAL_MUST_SAVE * (found is optimized)),
+    )
+    details: dict[str, Any] = {
+        "proxy": name,
+        "hedge": hedge,
+        "mixed": mixed,
+        "assumes_sector": True,
+    }
+    design = "optimized" if best is optimized else "factorized"
+    return fragment_plan("tailored", molecule, *best, extra, seed=seed, design=design, **details)
+
+
+def _check_options(
+    molecule: MolecularHamiltonian, hedge: object, proxy: object, max_depth: object, noise: object
+) -> None:
     if molecule.sector is None:
         raise FermiscopeError(
             "The method tailored needs the numbers of electrons. Give a sector (--electrons)."
@@ -87,116 +216,28 @@ def tailored(
         raise FermiscopeError(f"hedge must lie between 0 and 1, but it is {hedge!r}.")
     if isinstance(proxy, str):
         one_of("proxy", proxy, NAMES)
-    seed = resolve_seed(seed)
-    shots, extra = split_shots(checked_shots(shots), calibration_shots, channel, CALIBRATION_SHARE)
-    reserved = CALIBRATION_SETTINGS if extra else 0
-    cap = None if settings is None else whole_number("settings", settings, least=1) - reserved
-    # Error bars allow for a few outcomes not yet seen, so a small experiment hedges more.
-    hedge = hedge + readout_hedge(channel, molecule.n_modes) + LEAST_HEDGE + 4 / max(shots, 4)
-
-    rdm = mean_field_rdm(molecule)
-    # A single electron has nothing to interact with.
-    is_alone = (molecule.sector.particles or 0) < 2
-    acting = replace(molecule, two_body=0 * molecule.two_body) if is_alone else molecule
-    centred, optimized = double_factorization(acting, rdm), None
-    factorized = centred, double_factorization(acting)
-    if obstacle := proxy_obstacle(molecule):
-        warn(
-            f"The rotations for this Hamiltonian are not optimized, since {obstacle}. The plan "
-            "uses its double factorization, centred on the mean field, and needs more shots."
-        )
-        variances = [determinant_variances(parts, rdm, hedge) for parts in factorized]
-        name = "hartree-fock"
-    else:
-        state = state_proxy(molecule, proxy)
-        hedge, name = min(1.0, hedge + state.doubt), state.name
-        variances = [state.fragment_variances(parts, hedge) for parts in factorized]
-        if not is_alone and molecule.n_modes > 2:
-            most = _SETTINGS - reserved if cap is None else cap
-            optimized = _optimized(molecule, centred, proxy, state, hedge, shots, most, seed)
-    candidates = [optimized] if optimized else []
-    for parts, each in zip(factorized, variances, strict=True):
-        if (cap is None or len(each) <= cap) and (not candidates or 2 * len(each) <= shots):
-            candidates.append((parts, best_counts(shots, each), each))
-    if not candidates:
+    if isinstance(max_depth, str) and (max_depth != "auto" or not isinstance(noise, Device)):
         raise FermiscopeError(
-            f"No unbiased design was found with settings={settings}. This Hamiltonian is sure to "
-            f"have one with {min(map(len, variances)) + reserved}. Allow more settings."
-        )
-    best = min(candidates, key=lambda found: (found[2] / found[1]).sum())
-    return fragment_plan(
-        "tailored",
-        molecule,
-        *best,
-        extra,
-        seed=seed,
-        design="optimized" if best is optimized else "factorized",
-        proxy=f"{name} and shots" if isinstance(proxy, Shots) and not obstacle else name,
-        hedge=hedge,
-        assumes_sector=True,
-    )
-
-
-def _optimized(
-    hamiltonian: MolecularHamiltonian,
-    factorized: Fragments,
-    given: object,
-    proxy: Proxy,
-    hedge: float,
-    shots: int,
-    most: int,
-    seed: int,
-) -> Candidate | None:
-    n, m, particles = hamiltonian.n_modes, hamiltonian.n_modes // 2, sum(spin_counts(hamiltonian))
-    search = Search(Constraints(hamiltonian, particles, resolved=False), proxy, hedge)
-    n_pairs, factors = m * (m + 1) // 2, factorized.rotations[:, :m, :m]
-    if isinstance(given, Shots):
-        start, seen = earlier_outcomes(given, hamiltonian, proxy)
-        search = replace(search, seen=seen)
-    else:
-        count = min(most, 4 * n_pairs, max(n_pairs + 1, shots // _SHOTS_A_SETTING), shots // 2)
-        rng = generator(seed, "rotations")
-        start = starting_rotations(factors, max(count, 1), rng)
-    if len(start) > most:
-        return None
-    require_memory(4 * n_pairs**4 + 200 * len(start) * m**4, "This design", "Use fewer orbitals.")
-    least = least_shots(shots, len(start))
-    design = search.run(start, min(max(least / max(shots, 1), 1e-4), 0.25 / len(start)))
-    if design.variance == math.inf:
-        return None
-    counts = weighted_shares(shots, design.shares, least=least)
-    if n <= _RESOLVED_UP_TO:
-        finer = replace(search, constraints=Constraints(hamiltonian, particles, resolved=True))
-        if (resolved := finer.design(design.rotations, counts / shots)).variance < math.inf:
-            search, design = finer, resolved
-    forms = product_forms(design.solved.weights @ search.constraints.features.T, m)
-    fragments = Fragments(hamiltonian.constant, on_all_modes(design.rotations[:, None], n), forms)
-    variances = design.solved.gains * design.shares**2
-    return _steadied(fragments, hamiltonian), counts, variances
-
-
-def _steadied(fragments: Fragments, hamiltonian: MolecularHamiltonian) -> Fragments:
-    """The same values inside the sector, continued so that one misread bit moves them least."""
-    assert hamiltonian.sector is not None
-    n = hamiltonian.n_modes
-    blocks, unit = hamiltonian.sector._conserved(n), np.eye(n)
-    filling, idle, offsets = np.zeros(n), [], []
-    for modes, count in blocks:
-        inside, filling[modes] = unit[modes].sum(0), count / len(modes)
-        # (N − η) n_p and N − η vanish in the sector.
-        for row in unit:
-            idle.append((np.outer(inside, row) + np.outer(row, inside)) / 2 - count * np.diag(row))
-        idle.append(np.diag(inside))
-        offsets += [0] * n + [-count]
-
-    def changes(forms: Array) -> Array:
-        """The mean and the scatter of what flipping each bit does, at uniform filling."""
-        pairs = 2 * forms * (1 - unit)
-        means = forms.diagonal(0, 1, 2) + pairs @ filling
-        return np.hstack(
-            [means, (pairs * np.sqrt(filling * (1 - filling))).reshape(len(forms), -1)]
+            f'max_depth must be a whole number, or "auto" with a fs.noise.Device as noise, but it '
+            f"is {max_depth!r} with noise={noise!r}."
         )
 
-    amounts = np.linalg.lstsq(changes(np.array(idle)).T, -changes(fragments.forms).T, 1e-9)[0].T
-    forms = fragments.forms + np.tensordot(amounts, idle, 1)
-    return Fragments(fragments.constant + (amounts @ offsets).sum(), fragments.rotations, forms)
+
+def _shallow(candidates: list[Candidate], most: int | None) -> list[Candidate]:
+    """Those whose circuits, as they will be compiled, are no deeper than this."""
+    if most is None:
+        return candidates
+    depths = [found.fragments.depth() for found in candidates]
+    if min(depths) > most:
+        raise FermiscopeError(
+            f"No unbiased design was found with max_depth={most}. Use max_depth={min(depths)}."
+        )
+    return [found for found, depth in zip(candidates, depths, strict=True) if depth <= most]
+
+
+def _with_eigenbases(energy: Fragments, matrices: Array) -> tuple[list[Fragments], list[Array]]:
+    """For one electron: after the energy's setting, the eigenvectors of each other operator."""
+    (levels, vectors), n = np.linalg.eigh(matrices), energy.forms.shape[1]
+    rotations = np.concatenate([energy.rotations, on_all_modes(vectors[1:, None].mT, n)])
+    forms = np.concatenate([energy.forms, np.zeros((len(matrices) - 1, n, n))])
+    return [Fragments(energy.constant, rotations, forms)], [levels.var(axis=1)]

@@ -1,4 +1,4 @@
-"""Sets that are split until their circuits fit a device."""
+"""Splits sets of anticommuting terms until their circuits are within a limit on gates."""
 
 from collections.abc import Callable, Iterator
 

@@ -66,7 +66,8 @@ def colour(
     rng = np.random.default_rng(0)
 
     def recoloured(labels: Array, keys: Array) -> Array:
-        ranks = _ranks(keys).astype(np.min_scalar_type(len(keys)))  # Short integers sort by radix.
+        # NumPy's stable sort is a fast radix sort for small integer types.
+        ranks = _ranks(keys).astype(np.min_scalar_type(len(keys)))
         return conflicts.first_fit(by_size[np.argsort(ranks[labels[by_size]], kind="stable")])[0]
 
     labels, steps = conflicts.first_fit(by_size)
@@ -75,7 +76,7 @@ def colour(
     steps += (_STEPS_A_TERM + cost_steps * (minimize == "norm")) * len(labels)
     passes = min(_MOST_PASSES, _MOST_STEPS / steps)
     if minimize == "sets":
-        # Few terms settle in few passes.
+        # A small Hamiltonian stops improving early, so it gets fewer passes.
         for turn in range(int(effort * min(passes, 30 + len(labels) / 5))):
             sizes = np.bincount(labels)
             # The largest sets go first, with ties at random, and every third time the last sets.

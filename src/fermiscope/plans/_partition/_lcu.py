@@ -86,7 +86,8 @@ def _multiplexed(axis: int, angles: Array, controls: list[int], target: int) -> 
     parts = hadamard(len(angles)) @ angles / len(angles)
     subsets = [k ^ k >> 1 for k in range(len(parts)) if abs(parts[k ^ k >> 1]) > 1e-15]
     rows: Rows = []
-    entangler, held = CZ if axis == X else CX, 0  # Either reverses the rotation.
+    # The controlled Pauli must anticommute with the axis, so that it reverses the rotation.
+    entangler, held = CZ if axis == X else CX, 0
     for subset in [*subsets, None]:
         changed, held = held ^ (subset or 0), subset or 0
         rows += [

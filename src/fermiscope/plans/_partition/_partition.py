@@ -56,15 +56,49 @@ def partition(
     encoding: str = JORDAN_WIGNER,
     reduction: str | None = None,
 ) -> Partition:
-    """H = constant + Σ_l γ_l H_l, where the terms of each H_l anticommute and H_l² = 1.
+    """Write a Hamiltonian as a short sum of unitaries, H = constant + Σ_l γ_l H_l.
+
+    The Pauli terms within each H_l anticommute, so H_l² = 1, and a circuit can turn H_l into one
+    product of Z. This is chapter 7 of Zhao's dissertation. For a set of s terms, the circuits are:
+
+    - "frame": s − 1 rotations, each of the two nearest terms, whose CX gates are not undone;
+    - "rotations": the chapter's s − 1 Pauli rotations into one term;
+    - "alcu": one rotation, as an asymmetric linear combination of unitaries, with m = ⌈log₂ s⌉
+      ancillas. It succeeds with probability 2^−m;
+    - "lcu": the same with equal states on both sides, and a probability of at least 1/s;
+    - "gaussian": Givens rotations, with at most 2(N − 1) CZ gates between neighbours on N modes.
+
+    The ancilla circuits use multiplexed rotations and no amplitude amplification. They apply
+    (1 + P_s H_l) / √(2 + 2β_s), where β_s is the coefficient of the term P_s in H_l. That turns the
+    opposite way to the rotation printed in the chapter.
 
     Args:
-        method: "greedy" colours the terms. "majorana" is the closed form with O(N³) sets.
+        hamiltonian: any Hermitian operator.
+        method: "greedy" searches for the sets. "majorana" takes, with no search, the sets {γ[2p]
+            γ[2q] γ[2r+1] γ[2s+1] : p < q} of Majorana monomials, where q = 1 joins q = 2. That is
+            C(N,2)(N − 2) sets for real integrals, many of them emptied by symmetry. One-body terms
+            make N more, {γ[2p] γ[2q+1]} for each p, since a set of mixed degrees has no Gaussian
+            circuit. Complex integrals and other operators give more sets.
         minimize: for "greedy", "norm" seeks the least Σ γ_l, and "sets" the fewest sets.
-        effort: scales the recolouring that follows first-fit by falling size. 0 leaves it out.
-        encoding: puts a fermionic Hamiltonian on qubits. A PauliSum is on qubits already.
-        reduction: the circuits: "frame", "rotations", "alcu", "lcu" or "gaussian". The last is
-            for "majorana" under Jordan-Wigner, and the default there. Else the default is "frame".
+        effort: scales the work of regrouping; 0 leaves it out. At 1, a Hamiltonian of over about
+            100,000 terms gets little or none.
+        encoding: "jordan-wigner", "bravyi-kitaev" or "parity". A PauliSum is on qubits already, and
+            takes none.
+        reduction: one of the circuits above. "gaussian" is only for "majorana" under Jordan-Wigner,
+            and is the default there. Elsewhere the default is "frame".
+
+    Returns:
+        The `Partition`, with the weights γ_l, the unitaries H_l and their circuits.
+
+    Raises:
+        FermiscopeError: if the Hamiltonian is not Hermitian, or the reduction does not fit the
+            method.
+
+    Example:
+        >>> import fermiscope as fs
+        >>> sets = fs.partition(fs.PauliSum.from_terms({"X0": 3.0, "Z0": 4.0}))
+        >>> len(sets), sets.norm, sets.partitioned_norm
+        (1, 7.0, 5.0)
     """
     operator, search = as_hamiltonian(hamiltonian), checked_search(minimize, effort)
     is_closed_form = one_of("method", method, METHODS) == "majorana"
@@ -90,11 +124,13 @@ def partition(
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Partition:
-    """H = constant + Σ_l weights[l] · unitaries[l], heaviest first. Make one with `partition`.
+    """H = constant + Σ_l weights[l] · unitaries[l], heaviest first. Make one with `fs.partition`.
 
     Attributes:
         terms: the Hamiltonian on qubits, without its constant.
-        labels: the set of each of `terms`.
+        labels: for each of `terms`, the number of its set.
+        constant: the coefficient of the identity.
+        encoding: how the modes were put on qubits.
         reduction: the kind of circuit in `reductions`.
     """
 
@@ -117,11 +153,12 @@ class Partition:
 
     @property
     def sizes(self) -> Array:
+        """The number of Pauli terms in each set."""
         return np.bincount(self.labels)
 
     @cached_property
     def unitaries(self) -> tuple[PauliSum, ...]:
-        """H_l, each set divided by its weight."""
+        """Each H_l as a PauliSum: the terms of one set, divided by its weight."""
         n, masks = self.terms.n_modes, self.terms.masks
         return tuple(
             PauliSum(n, masks[own], self._coefficients[own] / weight)
@@ -130,7 +167,7 @@ class Partition:
 
     @cached_property
     def reductions(self) -> tuple[Reduction, ...]:
-        """For each set, the circuit that takes it to a string of Z, in CZ gates."""
+        """For each set, a `Reduction`: the circuit of CZ gates that makes it a product of Z."""
         found = []
         with progress("Writing circuits", len(self)) as advance:
             for own in members(self.labels):
@@ -141,25 +178,34 @@ class Partition:
 
     @property
     def norm(self) -> float:
-        """Λ, the sum of the sizes of the coefficients."""
+        """Λ = Σ |coefficient|, the 1-norm of the Pauli terms without the constant."""
         return float(np.abs(self._coefficients).sum())
 
     @property
     def partitioned_norm(self) -> float:
-        """Λc = Σ γ_l, which is at most Λ."""
+        """Σ γ_l, the 1-norm of the weights. It is at most `norm`."""
         return float(self.weights.sum())
 
     @property
     def lower_bounds(self) -> tuple[float, float]:
-        """Λ / √(largest size) ≤ Σ_l Λ_l / √size_l, which are at most Λc."""
+        """Two lower bounds on `partitioned_norm`, for sets of these sizes.
+
+        They are Λ / √(largest size) and the tighter Σ_l Λ_l / √size_l, where Λ is `norm` and Λ_l is
+        its part in set l.
+        """
         sums, sizes = np.bincount(self.labels, np.abs(self._coefficients)), self.sizes
         return self.norm / math.sqrt(sizes.max(initial=1)), float((sums / np.sqrt(sizes)).sum())
 
     def variance(self, state: object = None) -> float:
-        """Squared error times shots, at the best shares: (Σ γ_l √(1/p_l − ⟨H_l⟩²))².
+        """The energy's squared error times shots, when the shots are shared out at best.
 
-        p_l is the success probability. With no state, ⟨H_l⟩ = 0 gives the most that it can be.
-        `state` is one of the modes, as everywhere, whatever `encoding` is.
+        Args:
+            state: a state of the modes, whatever the `encoding`. With none, ⟨H_l⟩ = 0 gives the
+                most that any state can have.
+
+        Returns:
+            (Σ γ_l √(1/p_l − ⟨H_l⟩²))², where p_l is the probability that circuit l succeeds. Divide
+            it by a squared error to get the shots.
         """
         second_moments = np.ones(len(self))
         if self.reduction in ("alcu", "lcu"):
@@ -168,7 +214,15 @@ class Partition:
         return float((self.weights @ np.sqrt((second_moments - means**2).clip(min=0))) ** 2)
 
     def within(self, *, max_gates: int | None = None, max_depth: int | None = None) -> Partition:
-        """With sets split until no circuit has more CZ gates, or more layers of them, than this."""
+        """Split the sets whose circuits are too long. Heavy or similar terms stay together.
+
+        Args:
+            max_gates: the most CZ gates in a circuit. A single term needs none.
+            max_depth: the most layers of CZ gates.
+
+        Returns:
+            A partition of the same Hamiltonian, whose circuits all fit.
+        """
         gates = math.inf if max_gates is None else whole_number("max_gates", max_gates)
         depth = math.inf if max_depth is None else whole_number("max_depth", max_depth)
         if gates == depth == math.inf:
@@ -190,9 +244,14 @@ class Partition:
         return replace(self, labels=labels)
 
     def to_dict(self) -> dict[str, Any]:
-        """JSON values: H = identity + Σ weight · Σ terms, over `unitaries`.
+        """The partition as JSON values, as `fermiscope partition --out` saves it.
 
-        "terms" holds the same H as a plain sum, which `read_hamiltonian` reads.
+        Returns:
+            A dictionary of "n_qubits", "encoding", "identity", "unitaries" and "terms". Each of
+            "unitaries" has a "weight" and its own "terms", such as {"X0": -0.6, "Z0": -0.8}, and
+            H = identity + Σ weight · Σ terms. OpenFermion's QubitOperator takes these labels. The
+            outer "terms" is H as a plain sum, which `fs.read_hamiltonian` reads as a qubit
+            Hamiltonian with no sector.
         """
 
         def real(terms: PauliSum) -> dict[str, float]:

@@ -45,7 +45,7 @@ class PauliProxy:
             return cls(terms, np.zeros(1, np.uint64), np.ones(1, complex), 1.0)
         if encoding == JORDAN_WIGNER:
             reference = _lowest_determinant(terms)
-        else:  # A sector is plain to see only in the occupations.
+        else:  # Particle numbers are counted on occupations, not on the encoded bits.
             filled = unpack_words(_lowest_determinant(operator.to_pauli())[None], terms.n_modes)
             parities = encoding_matrices(encoding, terms.n_modes)[0][:, filled].sum(axis=1) % 2
             reference = pack_words(parities)[0]

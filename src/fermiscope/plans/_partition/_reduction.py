@@ -19,10 +19,14 @@ from fermiscope.plans._partition._tableau import Tableau, word_of
 
 @dataclass(frozen=True)
 class Reduction:
-    """R H R† = sign · Π Z over `qubits`, for one normalized set H.
+    """A circuit R that turns one unitary H of a partition into R H R† = sign · Π Z.
 
-    `circuit` is R. If it has ancillas, they follow the qubits of H and start at 0, and it applies R
-    when they are all read as 0, which happens with `success_probability` whatever the state.
+    Attributes:
+        circuit: R. With ancillas, it applies R only when they are all read as 0.
+        qubits: the qubits in the product of Z.
+        sign: +1 or −1.
+        n_ancillas: the number of ancillas. They follow the qubits of H, and start in |0⟩.
+        success_probability: the probability of reading them all as 0, whatever the state.
     """
 
     circuit: Circuit
@@ -67,7 +71,8 @@ def by_rotations(letters: Array, weights: Array) -> Reduction:
         angles.append(math.atan2(weights[k], held))
         held = math.hypot(weights[k], held)
     words = letters[others] ^ letters[pivot]
-    signs = product_powers(letters[pivot], letters[others]) - 2  # i · i^k for k = 1 or 3.
+    # Anticommuting words multiply with the phase i^k, k = 1 or 3, so i · i^k is the sign k − 2.
+    signs = product_powers(letters[pivot], letters[others]) - 2
     circuit = pauli_rotations(words & 1 > 0, words & 2 > 0, signs * np.array(angles) / 2)
     return read_word(circuit, letters[pivot], held)
 
@@ -86,7 +91,8 @@ def in_moving_frame(letters: Array, weights: Array) -> Reduction:
         first, second = divmod(int(apart.argmin()), len(alive))
         qubit = tableau.gather(word_of(words[first] ^ words[second]))
         pair = alive[first], alive[second]
-        kept, gone = pair[::-1] if tableau.z[qubit] >> pair[0] & 1 else pair  # X stays.
+        # The two words now differ on one qubit. The one with X there takes the weight of both.
+        kept, gone = pair[::-1] if tableau.z[qubit] >> pair[0] & 1 else pair
         relative = 1 - 2 * ((tableau.minus >> kept ^ tableau.minus >> gone) & 1)
         tableau.rows.append((U, qubit, qubit, 0, 0, -math.atan2(relative * held[gone], held[kept])))
         held[kept] = math.hypot(held[kept], held[gone])

@@ -26,10 +26,25 @@ def biased_pauli(
     encoding: str = JORDAN_WIGNER,
     seed: int | None = None,
 ) -> Plan:
-    """Random bases with the probabilities β that minimize Σ_P c_P² / Π_j β_j(P_j).
+    """Random Pauli bases, with the probabilities on each qubit tuned for one Hamiltonian.
 
-    The method is that of Hadfield, Bravyi, Raymond and Mezzacapo. β is kept as
-    `plan.details["probabilities"]`. The arguments are as in `pauli`.
+    For H = Σ_P c_P P, the probabilities β minimize Σ_P c_P² / Π_j β_j(P_j), as in the locally
+    biased shadows of Hadfield, Bravyi, Raymond and Mezzacapo. There is no mitigation. The shots
+    also give any other Pauli word that they happen to measure.
+
+    Args:
+        hamiltonian: the Hermitian operator whose mean value is wanted.
+        shots: the total number of shots.
+        settings: the number of circuits. By default one for each shot, up to 100,000.
+        encoding: how your circuit holds the modes: "jordan-wigner", "bravyi-kitaev" or "parity".
+            Leave it out for a state and observables that are given on qubits.
+        seed: makes the random settings repeatable.
+
+    Returns:
+        The plan. `plan.details["probabilities"]` holds β, a row of X, Y and Z for each qubit.
+
+    Raises:
+        FermiscopeError: if the Hamiltonian is not Hermitian.
     """
     operator = as_hamiltonian(hamiltonian)
     shots, seed, n = checked_shots(shots), resolve_seed(seed), operator.n_modes

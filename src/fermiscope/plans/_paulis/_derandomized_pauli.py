@@ -30,16 +30,28 @@ def derandomized_pauli(
     encoding: str = JORDAN_WIGNER,
     seed: int | None = None,
 ) -> Plan:
-    """Bases and shares that minimize Σ_P w_P / N_P, where N_P shots show the word P.
+    """Pauli bases that are chosen, with their shots, for the energy of one Hamiltonian.
 
-    w_P grows with the coefficient. Every word is shown at least once, so there is no bias.
+    Settings are built one after another, until every Pauli word is measured and then for up to
+    3,000 rounds more. Each free qubit is fixed by the expected gain, as Huang, Kueng and Preskill
+    do. The shots then minimize Σ_P w_P / N_P, where N_P shots measure the word P. Its weight w_P is
+    |coefficient|^1.5, and up to ten times less for words of Z alone where those dominate. These
+    weights were tuned on H₂, LiH, BeH₂ and H₂O. There is no mitigation.
 
     Args:
-        shots: the total. Give this or `hits`.
-        hits: show every word this often, whatever its coefficient.
+        hamiltonian: the Hermitian operator whose mean value is wanted.
+        shots: the total number of shots. Give this or `hits`.
+        hits: measure every word at least this often, whatever its coefficient.
         settings: the most circuits.
-        encoding: as in `pauli`.
-        seed: as in `termwise`.
+        encoding: how your circuit holds the modes: "jordan-wigner", "bravyi-kitaev" or "parity".
+            Leave it out for a state and observables that are given on qubits.
+        seed: is recorded for `Experiment.simulate`. The design does not depend on it.
+
+    Returns:
+        The plan, for `fs.run` or `fs.simulate`.
+
+    Raises:
+        FermiscopeError: if the settings or shots are too few to measure every word once.
     """
     from scipy.sparse import csr_array
 
@@ -63,7 +75,7 @@ def derandomized_pauli(
         (np.ones(starts[-1]), np.concatenate(shown), starts), (len(bases), len(words))
     )
     shares = _best_shares(shows, weights)
-    # Past those that are needed, keep the settings that earn most, if that is near a whole shot.
+    # The first settings cover every word. Of the rest, keep those that get about a shot or more.
     extra = n_needed + np.argsort(-shares[n_needed:], kind="stable")[: most - n_needed]
     kept = np.append(np.arange(n_needed), extra[shares[extra] > 0.7 / min(total, 10 * _ROUNDS)])
     shows = shows[kept]

@@ -26,12 +26,28 @@ def pauli(
     encoding: str = JORDAN_WIGNER,
     seed: int | None = None,
 ) -> Plan:
-    """Uniformly random bases. A Pauli word on k qubits shows in a share 3^−k of the settings.
+    """Pauli shadows: each qubit is read in a random basis, X, Y or Z, with no two-qubit gate.
+
+    A Pauli word on k qubits is measured in a share 3^−k of the settings. That suits local
+    observables of spins, purity and entropy. Fermionic terms are long words, and cost far more.
+    Readout noise is not removed: for that, use `symmetrized_pauli`.
 
     Args:
+        n_modes: the number of modes (spin orbitals or qubits).
+        shots: the total number of shots.
+        sector: the particle numbers of the state, if they are known.
         settings: the number of circuits. By default one for each shot, up to 100,000.
-        encoding: how your preparation holds the modes: "jordan-wigner", "bravyi-kitaev" or
-            "parity". Leave it out for a state and observables that are given on qubits.
+        encoding: how your circuit holds the modes: "jordan-wigner", "bravyi-kitaev" or "parity".
+            Leave it out for a state and observables that are given on qubits.
+        seed: makes the random settings repeatable.
+
+    Returns:
+        The plan, for `fs.run` or `fs.simulate`.
+
+    Example:
+        >>> import fermiscope as fs
+        >>> len(fs.plans.pauli(3, shots=200, seed=1).shots_per_setting)
+        200
     """
     n_modes = whole_number("n_modes", n_modes, least=1, most=MAX_MODES)
     shots, seed = checked_shots(shots), resolve_seed(seed)

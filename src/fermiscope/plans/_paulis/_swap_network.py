@@ -26,11 +26,26 @@ Part = tuple[Array, Array]
 def swap_network(
     n_modes: int, *, shots: int, k: int = 2, sector: Sector | None = None, seed: int | None = None
 ) -> Plan:
-    """Fixed orders of the modes and fixed Pauli bases that show the whole 1-RDM or 2-RDM.
+    """Fixed fermionic swaps and Pauli bases that measure the whole 1-RDM or 2-RDM.
 
-    This is the baseline of the dissertation's chapter 5, and `cover` needs far fewer settings.
-    `fermiscope.bounds.swap_network_settings` gives that chapter's counts, up to k = 4.
-    `seed` is as in `termwise`.
+    This is the baseline of the dissertation's chapter 5. It has no mitigation, and `cover` needs
+    far fewer settings. The 1-RDM takes 4⌈n/2⌉ + 1. For the 2-RDM, every four modes become two pairs
+    of neighbours in some order, and every two pairs are read in all 16 words of X and Y. At 8, 12,
+    16 and 24 modes that takes 449, 1,805, 4,765 and 8,189 settings, against the chapter's bound
+    (`fs.bounds.swap_network_settings`) of 6,833, 44,617, 81,121 and 398,545.
+
+    Args:
+        n_modes: the number of modes (spin orbitals), at most 62.
+        shots: the total number of shots.
+        k: the order of the RDM, 1 or 2.
+        sector: the particle numbers of the state, if they are known.
+        seed: is recorded for `Experiment.simulate`. The design does not depend on it.
+
+    Returns:
+        The plan, for `fs.run` or `fs.simulate`.
+
+    Raises:
+        FermiscopeError: if k > 2, or there are too few shots for the settings.
     """
     n = whole_number("n_modes", n_modes, least=1, most=MAX_SWAPPED_MODES)
     if (k := whole_number("k", k, least=1)) > 2:

@@ -30,14 +30,25 @@ def swap_pauli(
     encoding: str = JORDAN_WIGNER,
     seed: int | None = None,
 ) -> Plan:
-    """Pauli shadows after a random permutation of the modes, which conserves particle number.
+    """Pauli shadows after a random permutation of the modes, for RDMs in any encoding.
 
-    Every monomial then has a chance to be a short Pauli word, so a k-RDM takes O(n^k) shots.
+    The permutation takes about n²/4 fermionic swaps, and conserves the particle number. It gives
+    every term a chance to be a short Pauli word, so a k-RDM takes O(n^k) shots. All permutations
+    are drawn, which above four modes is equivalent to the even ones of the dissertation's chapter
+    5. Under Bravyi-Kitaev or parity, CNOTs decode to Jordan-Wigner before the swaps and encode
+    again after them; those of Bravyi-Kitaev join distant qubits.
 
     Args:
+        n_modes: the number of modes (spin orbitals), at most 62.
+        shots: the total number of shots.
+        sector: the particle numbers of the state, if they are known.
         settings: the number of circuits. By default one for each shot, up to 100,000.
-        encoding: how your preparation holds the modes: "jordan-wigner", "bravyi-kitaev" or
-            "parity".
+        encoding: how your circuit holds the modes: "jordan-wigner", "bravyi-kitaev" or "parity".
+            Leave it out for a state and observables that are given on qubits.
+        seed: makes the random settings repeatable.
+
+    Returns:
+        The plan, for `fs.run` or `fs.simulate`.
     """
     n_modes = whole_number("n_modes", n_modes, least=1, most=MAX_SWAPPED_MODES)
     shots, seed = checked_shots(shots), resolve_seed(seed)
@@ -57,9 +68,19 @@ def swap_pauli(
 def swap_pauli_eigenvalue(
     indices: Sequence[int], *, n_modes: int, encoding: str = JORDAN_WIGNER
 ) -> float:
-    """λ = E 3^−(qubits of the permuted Γ_indices): the share of swap-pauli settings that show it.
+    """The exact share λ of swap-pauli settings that measure one Majorana monomial.
 
-    It is the monomial's eigenvalue in the channel, and 1/λ is its squared shadow norm.
+    Args:
+        indices: the distinct Majorana operators of the monomial. Mode p has 2p and 2p + 1.
+        n_modes: the number of modes, at most 62.
+        encoding: "jordan-wigner", "bravyi-kitaev" or "parity".
+
+    Returns:
+        λ, the mean over permutations of 3^−w, where w is the number of qubits on which the permuted
+        monomial acts. Its squared shadow norm is 1/λ.
+
+    Raises:
+        FermiscopeError: if an index is repeated or out of range.
     """
     n_modes = whole_number("n_modes", n_modes, least=1, most=MAX_SWAPPED_MODES)
     checked = [whole_number("A Majorana index", i, most=2 * n_modes - 1) for i in indices]

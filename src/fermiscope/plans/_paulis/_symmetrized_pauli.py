@@ -28,15 +28,24 @@ def symmetrized_pauli(
     calibration_shots: int = 0,
     seed: int | None = None,
 ) -> Plan:
-    """Pauli shadows under which readout noise damps all words of one weight by one factor.
+    """Pauli shadows from which readout noise can be removed.
+
+    Each setting also permutes the qubits, by about n²/4 swaps on a line, and flips bits at random.
+    Readout noise then shrinks all Pauli words on k qubits by one factor, which the known
+    magnetization m = Σ Z reveals. That takes every product of up to k Z, so it suits short words.
 
     Args:
-        shots: the total on the prepared state.
-        sector: its magnetization or particle numbers. With them, symmetry removes the noise.
+        n_modes: the number of modes (spin orbitals or qubits).
+        shots: the total number of shots.
+        sector: the magnetization or the particle numbers of the state.
         settings: the number of circuits. By default one for each shot, up to 10,000.
-        ancilla: permute a qubit in |0⟩ with the others. By default only when the magnetization is
-            near 0 or ±√n, where it says too little about the noise.
+        ancilla: permute one more qubit, in |0⟩, with the others. By default only when m is near 0
+            or ±√n, where Σ Z or Σ ZZ vanishes and so says nothing of the noise.
         calibration_shots: further shots with no preparation, for `mitigation="calibration"`.
+        seed: makes the random settings repeatable.
+
+    Returns:
+        The plan, for `fs.run` or `fs.simulate`.
     """
     n_modes = whole_number("n_modes", n_modes, least=1, most=MAX_MODES)
     shots, sector, seed = checked_shots(shots), checked_sector(sector, n_modes), resolve_seed(seed)

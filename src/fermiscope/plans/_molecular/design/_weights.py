@@ -16,45 +16,40 @@ from scipy.linalg import blas, cho_factor, cho_solve
 
 from fermiscope._support.checks import Array
 from fermiscope._support.kernels import kernel
-from fermiscope.operators._molecular import MolecularHamiltonian
 
+EXACT = 1e-10
+"""The largest defect of weights that count as unbiased."""
 _NUMBERS_AT_ONCE = 2**22
 _RIDGE = 1e-13
 
 
 @dataclass(frozen=True, eq=False)
 class Weights:
-    """`weights[k]` is z_k. `gains[k]` is the variance of z_k / w_k, equal for all k at the best w.
+    """weights[o, k] is z_k for target o, and multipliers[o] is its λ.
 
-    `defect` is the largest entry of h − Σ A_k z_k, relative to that of h.
+    variances[o, k] is that of z_k in one shot, and defects[o] the largest entry of h − Σ A_k z_k.
     """
 
-    variance: float
     weights: Array
-    gains: Array
     multipliers: Array
-    defect: float
+    variances: Array
+    defects: Array
 
 
 class Constraints:
-    """Σ A_k z_k = h, with one equation for each distinct entry (pq|rs).
+    """Σ A_k z_k = h, with one equation for each distinct entry (pq|rs) over `m` orbitals.
 
     The features are :N_i N_j: for i ≤ j, where N sums the spins. If `resolved`, the products of
     opposite spins and of equal spins are features apart. The latter have fewer equations to meet,
     since a tensor that is symmetric in all four indices does nothing to electrons of one spin.
+    Column f of `features` writes feature f in the products of `_products`.
     """
 
-    def __init__(
-        self, hamiltonian: MolecularHamiltonian, particles: int, *, resolved: bool
-    ) -> None:
-        m = self.m = len(hamiltonian.one_body)
+    def __init__(self, m: int, *, resolved: bool = False) -> None:
+        self.m = m
         self.pairs = p, q = np.triu_indices(m)
         self.entries = a, b = np.triu_indices(len(p))
-        # With a fixed number of particles, a one-body term is a two-body term.
-        spread = np.multiply.outer(hamiltonian.one_body, np.eye(m)) / (particles - 1)
-        tensor = hamiltonian.two_body + spread + spread.transpose(2, 3, 0, 1)
-        self.target = tensor[p[a], q[a], p[b], q[b]]
-        self.apart = p != q
+        self.apart, self.size = p != q, len(a)
         equal = np.vstack([np.diag(self.apart)] * 2 + [np.zeros((m * m, len(p)))])
         opposite = np.zeros_like(equal)
         for i, j in ((p, q), (q, p)):
@@ -67,45 +62,45 @@ class Constraints:
             others = np.setdiff1d(np.arange(len(a)), firsts)
             identity = sparse.eye_array(len(a), format="csr")
             self.differences = identity[others] - identity[firsts[labels.ravel()[others]]]
-            self.target = np.concatenate([self.target, self.differences @ self.target])
+            self.size += len(others)
 
-    def solve(self, rotations: Array, shares: Array, covariances: Array) -> Weights:
-        densities = self._densities(rotations)
-        roots = np.linalg.inv(np.linalg.cholesky(covariances)) * np.sqrt(shares)[:, None, None]
-        size = len(self.target)
-        information = np.zeros((size, size), order="F")
-        step = max(1, _NUMBERS_AT_ONCE // (size * roots.shape[1]))
-        for start in range(0, len(roots), step):
-            rows = self._rows(densities[start : start + step], roots[start : start + step])
-            information = blas.dsyrk(1.0, rows.T, 1.0, information, overwrite_c=True)
-        # Too few rotations leave the matrix singular, and the equations may still have a solution.
-        information[np.diag_indices(size)] += _RIDGE * information.diagonal().max()
-        factor = cho_factor(information, overwrite_a=True, check_finite=False)
-        multipliers, weights, rest = np.zeros(size), np.zeros(roots.shape[:2]), self.target
-        for _ in range(4):
-            change = cho_solve(factor, rest, check_finite=False)
-            multipliers += change
-            weights += (roots.mT @ (roots @ self._overlaps(densities, change)[..., None]))[..., 0]
-            rest = self.target - self._measured(densities, weights)
-            if (defect := np.abs(rest).max() / (np.abs(self.target).max() or 1)) < 1e-13:
-                break
-        gains = np.einsum("kf,kfg,kg->k", weights, covariances, weights) / shares**2
-        return Weights(float(self.target @ multipliers), weights, gains, multipliers, float(defect))
+    def targets(self, tensors: Array) -> Array:
+        """h for each of a stack of matrices over pairs of orbitals."""
+        return self._joined([tensors[:, *self.entries]] * (1 if self.differences is None else 2))
 
-    def slopes(self, rotations: Array, solved: Weights) -> Array:
-        """The derivative of λ · A_k z_k as rotation k becomes (1 + κ) times itself, by κ."""
-        densities, (p, q) = self._densities(rotations), self.pairs
-        tensors, forms = self._tensors(solved.multipliers), self._forms(solved.weights)
-        pull = sum(form @ densities @ tensor for tensor, form in zip(tensors, forms, strict=True))
-        upper = np.zeros((len(rotations), *(self.m,) * 3))
-        upper[:, :, p, q] = pull
-        return ((upper + upper.mT) @ rotations[..., None])[..., 0] @ rotations.mT
-
-    def _densities(self, rotations: Array) -> Array:
+    def densities(self, rotations: Array) -> Array:
         """[k, i, (p,q)] is the entry of the projector on the orbital that qubit i reads."""
         return np.ascontiguousarray(rotations[:, :, self.pairs[0]] * rotations[:, :, self.pairs[1]])
 
-    def _rows(self, densities: Array, roots: Array) -> Array:
+    def overlaps(self, densities: Array, multipliers: Array) -> Array:
+        """A_kᵀ λ, for each row λ of `multipliers`."""
+        first, *second = (
+            (_times(densities, tensors) @ densities.mT)[..., *self.pairs]
+            for tensors in self.tensors(multipliers)
+        )
+        return np.concatenate([first, *(part[..., self.apart] for part in second)], axis=-1)
+
+    def measured(self, densities: Array, weights: Array) -> Array:
+        """Σ A_k z_k, for the z of each target."""
+        rows = densities.reshape(-1, len(self.apart))
+        return self._joined(
+            [
+                (rows.T @ (forms @ densities).reshape(-1, *rows.shape))[:, *self.entries]
+                for forms in self.forms(weights)
+            ]
+        )
+
+    def slopes(self, rotations: Array, solved: Weights) -> Array:
+        """The derivative of Σ_o λ · A_k z_k as rotation k becomes (1 + κ) times itself, by κ."""
+        densities, (p, q) = self.densities(rotations), self.pairs
+        parts = zip(self.tensors(solved.multipliers), self.forms(solved.weights), strict=True)
+        upper = np.zeros((len(rotations), *(self.m,) * 3))
+        upper[:, :, p, q] = sum(
+            (forms @ _times(densities, tensors)).sum(0) for tensors, forms in parts
+        )
+        return ((upper + upper.mT) @ rotations[..., None])[..., 0] @ rotations.mT
+
+    def rows(self, densities: Array, roots: Array) -> Array:
         """roots[k] A_kᵀ, stacked."""
         n_pairs, n_entries = len(self.apart), len(self.entries[0])
         plain = np.empty((len(roots), n_pairs, n_entries))
@@ -115,36 +110,77 @@ class Constraints:
             equal = plain[:, self.apart].reshape(-1, n_entries) @ self.differences.T
             equal = roots[:, :, n_pairs:] @ equal.reshape(len(roots), self.apart.sum(), -1)
             rows = np.concatenate([rows, equal], axis=2)
-        return rows.reshape(-1, len(self.target))
+        return rows.reshape(-1, self.size)
 
-    def _forms(self, weights: Array) -> list[Array]:
-        (p, q), n_pairs = self.pairs, len(self.apart)
-        upper = np.zeros((1 if self.differences is None else 2, len(weights), self.m, self.m))
-        upper[0][:, p, q] = weights[:, :n_pairs]
+    def forms(self, weights: Array) -> list[Array]:
+        """Symmetric F with z · features = ½ Σ F[i,j] :N_i N_j:, for each kind of feature."""
+        (p, q), n_pairs, count = self.pairs, len(self.apart), 1 if self.differences is None else 2
+        upper = np.zeros((count, *weights.shape[:-1], self.m, self.m), weights.dtype)
+        upper[0][..., p, q] = weights[..., :n_pairs]
         if self.differences is not None:
-            upper[1][:, p[self.apart], q[self.apart]] = weights[:, n_pairs:]
+            upper[1][..., p[self.apart], q[self.apart]] = weights[..., n_pairs:]
         return list(upper + upper.mT)
 
-    def _tensors(self, multipliers: Array) -> list[Array]:
-        first, second = np.split(multipliers, [len(self.entries[0])])
+    def tensors(self, multipliers: Array) -> list[Array]:
+        """Symmetric Λ over pairs with λ · h = ½ Σ Λ[a,b] h[a,b], for each kind of feature."""
+        first, second = np.split(multipliers, [len(self.entries[0])], axis=1)
         parts = [first] if self.differences is None else [first, second @ self.differences]
-        upper = np.zeros((len(parts), len(self.apart), len(self.apart)))
-        upper[:, *self.entries] = parts
+        upper = np.zeros((len(parts), len(first), *(len(self.apart),) * 2), first.dtype)
+        upper[..., *self.entries] = parts
         return list(upper + upper.mT)
 
-    def _overlaps(self, densities: Array, multipliers: Array) -> Array:
-        """A_kᵀ λ."""
-        tensors = self._tensors(multipliers)
-        first, *second = ((densities @ tensor @ densities.mT)[:, *self.pairs] for tensor in tensors)
-        return np.hstack([first, *(part[:, self.apart] for part in second)])
+    def _joined(self, parts: list[Array]) -> Array:
+        return np.hstack([parts[0], *(part @ self.differences.T for part in parts[1:])])  # type: ignore[union-attr]
 
-    def _measured(self, densities: Array, weights: Array) -> Array:
-        """Σ A_k z_k."""
-        first, *second = (
-            np.tensordot(densities, form @ densities, ((0, 1), (0, 1)))[self.entries]
-            for form in self._forms(weights)
-        )
-        return np.concatenate([first, *(self.differences @ part for part in second)])
+
+class Factorized:
+    """Solves by the Cholesky factor of the whole matrix, which has about m⁴/8 rows."""
+
+    def __init__(
+        self, constraints: Constraints, rotations: Array, shares: Array, covariances: Array
+    ) -> None:
+        self._constraints, size = constraints, constraints.size
+        self._densities = densities = constraints.densities(rotations)
+        self._covariances = covariances
+        roots = np.linalg.inv(np.linalg.cholesky(covariances)) * np.sqrt(shares)[:, None, None]
+        information = np.zeros((size, size), order="F")
+        step = max(1, _NUMBERS_AT_ONCE // (size * roots.shape[1]))
+        for start in range(0, len(roots), step):
+            rows = constraints.rows(densities[start : start + step], roots[start : start + step])
+            information = blas.dsyrk(1.0, rows.T, 1.0, information, overwrite_c=True)
+        # Too few rotations leave the matrix singular, and the equations may still have a solution.
+        information[np.diag_indices(size)] += _RIDGE * information.diagonal().max()
+        self._roots = roots
+        self._factor = cho_factor(information, overwrite_a=True, check_finite=False)
+
+    def solve(self, targets: Array) -> Weights:
+        parts = np.array_split(targets, 1 + len(targets) * self._densities.size // _NUMBERS_AT_ONCE)
+        found = zip(*(self._solve(part) for part in parts if len(part)), strict=True)
+        return Weights(*map(np.concatenate, found))
+
+    def _solve(self, targets: Array) -> tuple[Array, ...]:
+        constraints, densities, roots = self._constraints, self._densities, self._roots
+        multipliers, rest = np.zeros(targets.shape), targets
+        weights = np.zeros((len(targets), *roots.shape[:2]))
+        for _ in range(4):
+            change = cho_solve(self._factor, rest.T, check_finite=False).T
+            multipliers += change
+            overlaps = constraints.overlaps(densities, change).swapaxes(0, 1)
+            weights += (overlaps @ roots.mT @ roots).swapaxes(0, 1)
+            rest = targets - constraints.measured(densities, weights)
+            if ((defects := np.abs(rest).max(1)) <= 1e-13 * np.abs(targets).max(1)).all():
+                break
+        return weights, multipliers, variances_of(weights, self._covariances), defects
+
+
+def variances_of(weights: Array, covariances: Array) -> Array:
+    """[o, k] is that of weights[o, k] in one shot of setting k."""
+    return np.vecdot((weights.swapaxes(0, 1) @ covariances).swapaxes(0, 1), weights)
+
+
+def _times(densities: Array, tensors: Array) -> Array:
+    """densities[k] @ tensors[o], as one large product for each o."""
+    return (densities.reshape(-1, densities.shape[2]) @ tensors).reshape(-1, *densities.shape)
 
 
 @kernel

@@ -1,0 +1,1 @@
+"""Shallow settings for hopping and density terms on a graph."""
