@@ -1,10 +1,14 @@
 """95 % intervals must cover the truth in 93 to 97 % of 1,000 repeats."""
 
+import contextlib
+import warnings
+
 import numba
 import numpy as np
 import pytest
 
 import fermiscope as fs
+from fermiscope._estimate._choice import read_arm
 
 import reference as dense
 
@@ -40,3 +44,21 @@ def test_intervals_cover(rng, monkeypatch, settings, shots_each):
             abs(e.value - t) < 1.96 * e.stderr for e, t in zip(energies, truths, strict=True)
         ]
     assert ((covered >= 930) & (covered <= 970)).all(), covered
+
+
+def test_intervals_cover_with_one_bad_qubit(monkeypatch):
+    """The few settings that fix a damping factor often miss that qubit altogether."""
+    monkeypatch.setattr(numba.config, "NUMBA_NUM_THREADS", 1)
+    ham, covered = fs.hubbard(4), []
+    noise = fs.noise.Readout([0.08] + [0.005] * 9, [0.2] + [0.01] * 9)
+    state, exact = fs.ground_state(ham), fs.ground_energy(ham)
+    for seed in range(1000, 1200):
+        plan = fs.make_plan(ham, method="matchgate", shots=10**5, settings=400, seed=seed)
+        with warnings.catch_warnings(), contextlib.suppress(fs.FermiscopeError):
+            warnings.simplefilter("ignore", fs.FermiscopeWarning)
+            energy = read_arm(
+                fs.simulate(plan, state, noise=noise, seed=seed), quiet=True
+            ).expectation(ham)
+            covered.append(abs(energy.value - exact) < 1.96 * energy.stderr)
+    assert len(covered) > 180
+    assert np.mean(covered) == pytest.approx(0.95, abs=2.5 * np.sqrt(0.05 * 0.95 / len(covered)))

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import fermiscope as fs
+from fermiscope._estimate.readout import _damping
 
 import reference as dense
 
@@ -58,6 +59,22 @@ def test_noise_that_differs_between_settings_reaches_terms_that_few_show():
             hamiltonian
         )
         assert len(caught) == 1
+
+
+@pytest.mark.filterwarnings("ignore:Error bars may be too small")
+def test_a_poorly_known_damping_factor_widens_all_errors_alike():
+    hamiltonian, ratios = fs.hubbard(3), []
+    state = fs.ground_state(hamiltonian)
+    for shots in (2000, 200_000):
+        plan = fs.make_plan(hamiltonian, method="matchgate", shots=shots, settings=1000, seed=1)
+        result = fs.estimate(fs.simulate(plan, state, noise="bitflip:0.1", seed=1))
+        with pytest.MonkeyPatch.context() as patch:
+            patch.setattr(_damping, "widening", lambda factors: 1)
+            first_order = result.rdm(2).stderr.sum()
+        rdm = result.rdm(2)
+        ratios.append(rdm.stderr.sum() / first_order)
+        assert sum(rdm[p, q, p, q] for p in range(6) for q in range(6)).stderr < 1e-5
+    assert 1.04 < ratios[0] < 1.75 and ratios[1] == 1
 
 
 def test_an_estimate_is_indexed_and_formatted_with_its_errors():

@@ -87,8 +87,8 @@ def test_what_the_shots_cannot_give_is_an_error(h4):
     data = fs.simulate(plan, fs.ground_state(h4), seed=1)
     with pytest.raises(fs.FermiscopeError, match="does not measure"):
         fs.estimate(data).rdm(1)
-    with pytest.raises(fs.FermiscopeError, match="does not measure"):
-        fs.estimate(data).expectation(fs.hubbard(4))
+    with pytest.raises(fs.FermiscopeError, match="matchgate"):
+        fs.estimate(data).spin_squared()
     with pytest.raises(fs.FermiscopeError, match="no calibration shots"):
         fs.estimate(data, mitigation="postselection+calibration")
     with pytest.warns(fs.FermiscopeWarning, match="sector"):

@@ -2,64 +2,121 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from functools import partial
+from typing import Any
 
 from fermiscope._estimate._diagnosis import contradiction, reversal
 from fermiscope._estimate._result import Result
-from fermiscope._estimate.estimators._estimator import Options
+from fermiscope._estimate.estimators._estimator import ArmEstimator, estimator_for
+from fermiscope._estimate.mitigations import MITIGATIONS
+from fermiscope._estimate.mitigations._device import Device
+from fermiscope._estimate.mitigations._none import Mitigation, Reading
+from fermiscope._estimate.mitigations._symmetry import require_sector
 from fermiscope._support.checks import one_of, require_switches
 from fermiscope._support.cluster import checked_client
 from fermiscope._support.errors import FermiscopeError, warn
 from fermiscope._support.tables import load
-from fermiscope.plans._core._plan import Plan
-from fermiscope.plans._core._shots import Shots
-
-TERM_ESTIMATORS = {
-    "none": "_estimate.estimators._term_estimator:TermEstimator",
-    "symmetry": "_estimate.estimators._term_estimator:TermEstimator",
-    "calibration": "_estimate.estimators._term_estimator:TermEstimator",
-    "device": "_estimate.estimators._device_estimator:DeviceEstimator",
-}
-"""For each mitigation, the Estimator of a plan that measures terms."""
-
-SCORE_ESTIMATORS = dict.fromkeys(
-    ("none", "postselection", "calibration", "postselection+calibration"),
-    "_estimate.estimators._score_estimator:ScoreEstimator",
+from fermiscope.operators._sector import Sector, checked_sector
+from fermiscope.plans._core._details import details_of
+from fermiscope.plans._core._shots import (
+    Shots,
+    batches_of,
+    on_cluster,
+    prepared_counts,
+    split_calibration,
+    warnings_of,
 )
-"""The same, for a plan that was made for one Hamiltonian."""
 
-_SHORT = (
-    'Short circuits do not even out the noise over qubits, so they need the mitigation "device", '
-    "with the device's calibration (ingest --device, or Shots.with_device)."
-)
-_FIXED_SIGNS = (
-    'These settings have no random signs, so the mitigation "device" leaves a bias outside the '
-    "error bar wherever 0 and 1 are misread unequally, as on most devices. Plan a cover with "
-    "times=20, or use the method matchgate."
-)
+_NO_OPTIONS = None, "count-normalized", None, None, None
 
 
 def estimate(
-    data: Shots,
+    data: Any,
     *,
     mitigation: str | None = None,
     estimator: str = "count-normalized",
     control_variates: bool | None = None,
     client: object = None,
+    sector: Sector | None = None,
 ) -> Result:
     """Read shots. The Result answers for any observable or RDM that they determine.
 
+    | `mitigation` | For plans that | Finds the readout noise from |
+    |---|---|---|
+    | "device" | permute Majoranas | the device's calibration, and then one of the next two |
+    | "symmetry" | are random and have a sector | the known number of particles |
+    | "calibration" | have calibration shots | those shots |
+    | "postselection" | keep the number of particles | nothing: it drops shots outside the sector |
+    | "postselection+calibration" | do both | the calibration shots, within the sector |
+    | "none" | any | nothing: the noise stays in |
+
+    A sample of the shots is checked against the sector. A warning comes if ⟨(N − η) A⟩ = 0 fails
+    by over 0.4 particles, if a damping factor is above 1.05, negative or (for one body) below 0.3,
+    or if orbital rotations show another number of particles four times as often as the declared
+    one. Shots from files, of a plan for one Hamiltonian, are also read in the opposite bit order,
+    with a warning if their energy is then far lower. These are hints and no proof: one particle
+    too many in a dilute system can pass for noise, unless the plan has `ancilla=True`.
+
     Args:
-        mitigation: "symmetry" finds the noise from the plan's sector, "calibration" from its
-            calibration shots, and "none" leaves it in. "device" first divides out what the device's
-            calibration predicts, and then does one of those. The default is "device" where
-            random settings carry a calibration, and else the first that applies. A plan for one
-            Hamiltonian takes "postselection", "calibration" or "postselection+calibration".
+        data: Shots, or an Experiment. One that `measure` made is read as `measure` read it, and
+            takes none of the options.
+        mitigation: by default the best that the plan and the shots allow.
         estimator: "count-normalized" divides each term's sum by the shots that saw it. "plain"
             divides by their expected number, as the dissertation does, and has far more variance.
         control_variates: lower the variance with identities that the sector implies. By default
             they are used with "symmetry". Without mitigation they hold only if there is no noise.
         client: a Dask client, whose workers then sum the shots. They must see the folder, if any.
+        sector: the particle numbers of the state, if the plan was made without them. It may also
+            correct the sector of a plan of uniformly random settings.
+
+    Returns:
+        A Result. The shots are read when it is asked a question.
+
+    Raises:
+        FermiscopeError: if there are no shots, or an option does not suit them.
+
+    Example:
+        >>> import fermiscope as fs
+        >>> ham = fs.hubbard(2)
+        >>> plan = fs.make_plan(ham, method="matchgate", shots=20_000, seed=1)
+        >>> fs.estimate(fs.simulate(plan, fs.ground_state(ham), noise="bitflip:0.02", seed=2))
+        <Result of 20,000 matchgate shots, mitigation symmetry>
+    """
+    if not isinstance(data, Shots) and isinstance(data, load("_experiment._folder:Experiment")):
+        if load("_experiment._store:Store").of(data).recipe is None:
+            data = data.read()
+        elif (mitigation, estimator, control_variates, client, sector) != _NO_OPTIONS:
+            raise FermiscopeError(
+                f"{data.path} records how its arms are to be read, so it takes no options. For "
+                "one arm by itself, pass experiment.read(arm=name)."
+            )
+        else:
+            return load("_workflows.measuring._campaign:read_experiment")(data)
+    return read_arm(
+        data,
+        mitigation=mitigation,
+        estimator=estimator,
+        control_variates=control_variates,
+        client=client,
+        sector=sector,
+    )
+
+
+def read_arm(
+    data: Shots,
+    *,
+    calibration: Shots | None = None,
+    mitigation: str | None = None,
+    estimator: str = "count-normalized",
+    control_variates: bool | None = None,
+    client: object = None,
+    sector: Sector | None = None,
+    quiet: bool = False,
+) -> Result:
+    """`estimate`, with the shots of a `calibration` arm in place of the plan's own.
+
+    `quiet` leaves out the checks of sector and bit order, and warnings of noise that remains.
     """
     if not isinstance(data, Shots):
         raise FermiscopeError(
@@ -68,109 +125,65 @@ def estimate(
         )
     require_switches(control_variates=control_variates)
     require_known_options(mitigation, estimator)
-    plan = data.plan
-    if not data.shots_per_setting[: len(plan.settings)].any():
+    if not prepared_counts(data).any():
         raise FermiscopeError("There are no shots yet. Add some with simulate or ingest.")
-    table = TERM_ESTIMATORS if plan.score is None else SCORE_ESTIMATORS
-    is_short, calibrated = _device_notes(data)
-    if mitigation is None:
-        mitigation = _default_mitigation(plan, is_short, calibrated, estimator)
-    elif mitigation == "symmetry" and is_short and calibrated:
-        mitigation = "device"  # Symmetry alone would be biased by short circuits.
-    one_of(f"The mitigation of a {plan.method} plan", mitigation, table)
+    stored = warnings_of(data) + ([] if calibration is None else warnings_of(calibration))
+    data = on_cluster(in_sector(data, sector), checked_client(client))
+    calibration = split_calibration(data)[1] if calibration is None else calibration
+    readout = _chosen(Reading(data, calibration, estimator == "plain", quiet), mitigation)
+    readout.require_suited()
     if control_variates is None:
-        uses_sector = mitigation in ("symmetry", "device") and plan.sector is not None
-        control_variates = uses_sector and estimator != "plain"
-    options = Options(mitigation=mitigation, estimator=estimator, control_variates=control_variates)
-    _require_device_suited(options, is_short, calibrated)
-    _require_suited(plan, options)
-    if mitigation == "device" and not plan.random:
-        warn(_FIXED_SIGNS)
-    raw = Options(mitigation="none", estimator=estimator, control_variates=False)
-    result = _result(data._on(checked_client(client)), table, options, raw)
-    if message := contradiction(data) or reversal(data):
+        control_variates = readout.uses_sector and bool(data.plan.sector) and estimator != "plain"
+    if control_variates:
+        require_sector(data.plan)
+    reader = estimator_for(readout, control_variates=control_variates)
+    found = None if quiet else contradiction(data) or reversal(data)
+    for message in filter(None, dict.fromkeys([*stored, found])):
         warn(message)
-    return result
-
-
-def _result(data: Shots, table: dict[str, str], options: Options, raw: Options) -> Result:
-    reader = load(table[options.mitigation])(data, options)
-    return Result(reader, partial(_result, data, table, raw, raw))
+    return Result(reader, steps=partial(_raw_step, reader))
 
 
 def require_known_options(mitigation: str | None, estimator: str) -> None:
     if mitigation is not None:
-        one_of("mitigation", mitigation, TERM_ESTIMATORS | SCORE_ESTIMATORS)
+        one_of("mitigation", mitigation, MITIGATIONS)
     one_of("estimator", estimator, ("count-normalized", "plain"))
 
 
-def _device_notes(data: Shots) -> tuple[bool, bool]:
-    """(some circuits were short, there is a calibration and no short circuit lacks one)."""
-    plan = data.plan
-    if plan.score is not None or plan.settings.kind != "permutation":
-        return False, False
-    short = [bool(plan.details.get("short") or b.notes.get("short")) for b in data._batches]
-    known = ["device.readout" in batch.notes for batch in data._batches]
-    # Where no factor is fitted afterwards, a batch without a calibration would stay noisy.
-    may_lack = plan.twirled and plan.sector is not None
-    pairs = zip(known, short, strict=True)
-    return any(short), any(known) and all(has or (may_lack and not s) for has, s in pairs)
+def _chosen(reading: Reading, name: str | None) -> Mitigation:
+    plan, device = reading.data.plan, Device(reading)
+    every: list[Mitigation] = [load(entry)(reading) for entry in MITIGATIONS.values()]
+    table = {m.name: m for m in every if (m.reads_terms if plan.score is None else m.reads_scores)}
+    if name is None and (obstacle := device.obstacle()):
+        warn(f"The values are not mitigated. {obstacle}")
+        return Mitigation(reading)
+    if name is None:
+        return next(readout for readout in table.values() if readout.applies())
+    if name == "symmetry" and any(reading.short) and device.is_calibrated():
+        return device  # Symmetry alone would be biased by short circuits.
+    return table[one_of(f"The mitigation of a {plan.method} plan", name, table)]
 
 
-def _default_mitigation(plan: Plan, is_short: bool, calibrated: bool, estimator: str) -> str:
-    if plan.score is not None:
-        return load("_estimate.estimators._score_estimator:default_score_mitigation")(plan)
-    if calibrated and not plan.random:
-        warn(f"The values are not mitigated. {_FIXED_SIGNS}")
-        return "none"
-    if calibrated and (is_short or estimator != "plain"):
-        return "device"
-    if is_short:
-        warn(f"The values are not mitigated. {_SHORT}")
-        return "none"
-    if plan.twirled and plan.sector is not None:
-        return "symmetry"
-    return "none" if plan.calibration is None else "calibration"
+def _raw_step(reader: ArmEstimator) -> dict[str, Result]:
+    if reader.mitigation == Mitigation.name:
+        return {}
+    raw = estimator_for(Mitigation(reader.reading))
+    raw.share_work(reader)
+    return {"raw": Result(raw)}
 
 
-def _require_device_suited(options: Options, is_short: bool, calibrated: bool) -> None:
-    if options.mitigation == "device" and not calibrated:
+def in_sector(data: Shots, sector: Sector | None) -> Shots:
+    """The same shots, as those of a state with these particle numbers."""
+    plan, sector = data.plan, checked_sector(sector, data.plan.n_modes)
+    if sector is None or sector == plan.sector:
+        return data
+    if plan.sector is not None and not (plan.random and details_of(plan).uniform):
         raise FermiscopeError(
-            'The mitigation "device" needs permutation settings whose shots carry the calibration '
-            "of a device. fs.run stores it where a sampler has one, and so does ingest --device."
+            f"This {plan.method} plan was designed for the sector ({plan.sector}), so its shots "
+            f"cannot be read in another ({sector}). Leave sector out, or plan again."
         )
-    if options.mitigation == "device" and options.estimator == "plain":
+    if len(plan.blocks) > 1 and not sector.has_spin:
         raise FermiscopeError(
-            'The plain estimator cannot use the mitigation "device", which short circuits need. '
-            "Use the count-normalized one, or run with short=False."
+            "This plan mixes the modes of each spin apart, so it needs the electrons of each. Give "
+            "Sector(up=..., down=...)."
         )
-    if is_short and options.mitigation in ("symmetry", "calibration"):
-        raise FermiscopeError(f'The mitigation "{options.mitigation}" would be biased. {_SHORT}')
-
-
-def _require_suited(plan: Plan, options: Options) -> None:
-    if (options.mitigation == "symmetry" or options.control_variates) and plan.sector is None:
-        raise FermiscopeError(
-            "Symmetry needs a sector, and this plan has none. Give the electrons when you plan, or "
-            'use the mitigation "calibration" or "none".'
-        )
-    if options.mitigation == "calibration" and plan.calibration is None:
-        raise FermiscopeError(
-            "This plan has no calibration shots. Plan them with calibration_shots, or use another "
-            "mitigation."
-        )
-    if options.mitigation in ("symmetry", "calibration") and not (plan.twirled or plan.score):
-        raise FermiscopeError(
-            f"The settings of this {plan.method} plan do not even out the noise over qubits, so "
-            f'the mitigation "{options.mitigation}" would be biased. Use another, or the method '
-            "matchgate."
-        )
-    if options.estimator == "plain" and not plan.random:
-        raise FermiscopeError(
-            f"The plain estimator is for random settings, and {plan.method} designs its own. "
-            "Use the count-normalized one."
-        )
-    if options.control_variates and plan.score is not None:
-        raise FermiscopeError(
-            f"A {plan.method} plan fixes its weights, so leave control_variates out."
-        )
+    return Shots(replace(plan, sector=sector), batches_of(data), warnings=warnings_of(data))

@@ -7,13 +7,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from fermiscope._estimate.estimators._estimator import Options
-from fermiscope._estimate.estimators._score_estimator import ScoreEstimator
+from fermiscope._estimate.estimators._estimator import estimator_for
 from fermiscope._estimate.estimators._term_estimator import TermEstimator
+from fermiscope._estimate.mitigations._calibration import Calibration
+from fermiscope._estimate.mitigations._none import Mitigation, Reading
+from fermiscope._estimate.mitigations._symmetry import Symmetry
 from fermiscope._estimate.readout import _damping
 from fermiscope._estimate.readout._symmetry import Class, class_name, z_strings
-from fermiscope._estimate.statistics._linearized import Estimate, Linearized
+from fermiscope._estimate.statistics._linearized import Linearized
 from fermiscope._estimate.statistics._moments import Moments
+from fermiscope._estimate.statistics._uncertain import Estimate
 from fermiscope._estimate.tallies._terms import ChosenTerms, Terms
 from fermiscope._simulate._simulation import SIMULATED
 from fermiscope._support.bits import unpack_words
@@ -21,9 +24,17 @@ from fermiscope._support.checks import Array
 from fermiscope._support.errors import FermiscopeError, FermiscopeWarning
 from fermiscope.operators._operator import Operator
 from fermiscope.plans._core._plan import Plan
-from fermiscope.plans._core._shots import Batch, BatchSource, Shots
+from fermiscope.plans._core._shots import (
+    Batch,
+    BatchSource,
+    Shots,
+    batches_of,
+    loaded,
+    prepared_counts,
+    split_calibration,
+)
+from fermiscope.plans._readout import kept_counts
 
-_RAW = Options(mitigation="none", estimator="count-normalized", control_variates=False)
 _SIGMAS = 5
 """There are hundreds of identities, and none should pass this by chance."""
 _MOST_MISFIT = 0.4
@@ -46,9 +57,9 @@ def contradiction(data: Shots) -> str | None:
     plan = data.plan
     if plan.sector is None:
         return None
-    if getattr(plan.settings, "orbital", None) is not None:
+    if plan.settings.keeps(range(plan.n_qubits)) or kept_counts(plan):
         cause = _wrong_count(_sample(data))
-    elif plan.twirled or plan.settings.kind == "permutation":
+    elif plan.twirled or plan.settings.pairs_majoranas:
         try:
             cause = _misfit(_sample(data))
         except FermiscopeError:  # What cannot be tallied is refused when it is asked for.
@@ -69,23 +80,22 @@ def reversal(data: Shots, hamiltonian: Operator | None = None) -> str | None:
     """
     plan, n = data.plan, data.plan.n_qubits
     if plan.score is not None:
-        is_whole = data.shots_per_setting[: len(plan.settings)].all()
+        is_whole = prepared_counts(data).all()
         hamiltonian = plan.score.target if is_whole else None
     if hamiltonian is None or (plan.twirled and plan.sector is not None):
         return None
-    if all(map(_has_known_order, data._batches)):
+    if all(map(_has_known_order, batches_of(data))):
         return None
     sample = _sample(data, every_setting=plan.score is not None)
     flipped = [
         replace(b, bits=np.packbits(unpack_words(b.bits, n)[:, ::-1], axis=1, bitorder="little"))
-        for b in sample._loaded()
+        for b in loaded(sample)
     ]
-    reader = TermEstimator if plan.score is None else ScoreEstimator
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", FermiscopeWarning)
             ours, other = (
-                reader(shots, _RAW).expectations([hamiltonian])[0].real
+                estimator_for(Mitigation(Reading(shots))).expectations([hamiltonian])[0].real
                 for shots in (sample, Shots(plan, flipped))
             )
     except FermiscopeError:  # The sample gives no energy yet.
@@ -103,8 +113,8 @@ def _has_known_order(batch: BatchSource) -> bool:
 
 def _sample(data: Shots, *, every_setting: bool = False) -> Shots:
     """Evenly spaced batches, settings and shots, so that the check costs little at any size."""
-    batches = data._split()[0]._batches
-    most = _SAMPLED_SETTINGS // (1 if data.plan.settings.kind != "rotation" else 16)
+    batches = batches_of(split_calibration(data)[0])
+    most = _SAMPLED_SETTINGS // data.plan.settings.reading_cost
     share = 0.0
     if every_setting:  # A setting with many shots has a large variance, so it keeps its share.
         most, share = data.shots * len(batches), min(1, _SAMPLED_SHOTS / data.shots)
@@ -148,7 +158,7 @@ def _misfit(data: Shots) -> str | None:
         if factor is not None:
             name = f"the {class_name(counts)} terms"
             low, high = factor.value + np.array([-1, 1]) * _SIGMAS * factor.stderr
-            found = f"{name} have the damping factor {factor.estimate()}"
+            found = f"{name} have the damping factor {factor}"
             if low > _damping.WELL_ABOVE_ONE or high < 0:
                 return f"{found}, which no noise can give"
             if sum(counts) == 1 and factor.value + 3 * factor.stderr < _LEAST_SIGNAL:
@@ -178,31 +188,29 @@ def _classes(plan: Plan, degree: int) -> list[Class]:
 
 def _fit(data: Shots, degree: int) -> tuple[Terms, Moments, _damping.Factors]:
     plan, classes = data.plan, _classes(data.plan, degree)
-    reader = TermEstimator(data, _RAW)
+    reader = TermEstimator(Mitigation(Reading(data)))
     terms = ChosenTerms(plan.n_qubits, *(z_strings(plan, counts) for counts in classes))
-    moments = reader._moments(terms, reader._tally(terms))[1]
+    moments = reader.moments(terms, reader.tally(terms))[1]
     return terms, moments, _damping.factors_from_symmetry(plan, terms, moments, classes)
 
 
 def total_damping(data: Shots) -> dict[str, Estimate]:
     """Of one- and two-body terms, with nothing divided out first. Empty if nothing can tell."""
     plan = data.plan
-    is_even = plan.twirled or plan.settings.kind == "permutation"
+    is_even = plan.twirled or plan.settings.pairs_majoranas
     if not is_even or (plan.sector is None and plan.calibration is None):
         return {}
-    mitigation = "symmetry" if plan.sector else "calibration"
-    return TermEstimator(data, replace(_RAW, mitigation=mitigation)).damping()
+    reading = Reading(data, split_calibration(data)[1])
+    return TermEstimator((Symmetry if plan.sector else Calibration)(reading)).damping()
 
 
 def drift(data: Shots) -> list[tuple[int, dict[str, Estimate]]]:
     """(batches so far, total damping) for stretches of batches, in the order that they came."""
-    edge, parts = len(data.plan.settings), []
-    telling = {}
-    for batch in data._batches:
-        is_prepared = batch.runs()[0] < edge
-        if n_runs := np.count_nonzero(is_prepared if data.plan.sector else ~is_prepared):
-            telling[batch.source] = n_runs
-    batches = sorted((batch for batch in data._batches if batch.source in telling), key=_arrival)
+    prepared, calibration = split_calibration(data)
+    shown = prepared if data.plan.sector or calibration is None else calibration
+    telling = {b.source: n_runs for b in batches_of(shown) if (n_runs := len(b.runs()[0]))}
+    parts = []
+    batches = sorted((batch for batch in batches_of(data) if batch.source in telling), key=_arrival)
     n_parts = min(_PARTS, len(batches), sum(telling.values()) // _SETTINGS_A_PART)
     for numbers in np.array_split(np.arange(len(batches)), n_parts) if n_parts > 1 else []:
         part = Shots(data.plan, [batches[number] for number in numbers])

@@ -1,101 +1,108 @@
-"""The energy from a plan that was made for one Hamiltonian: a sum of means, one a setting."""
+"""Answers from a plan that was made for one Hamiltonian: sums of means, one a setting."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from functools import cached_property, partial
 
 import numpy as np
 
-from fermiscope._estimate.estimators._estimator import Estimator, Options
-from fermiscope._estimate.readout._misreads import MAX_STRINGS, Misreads
-from fermiscope._estimate.statistics._linearized import Estimate, Linearized
-from fermiscope._estimate.tallies._score_tally import N_PARTS, Sums, outcomes, part_ends, spreads
+from fermiscope._estimate.estimators._estimator import ArmEstimator
+from fermiscope._estimate.estimators._setting_means import SettingMeans
+from fermiscope._estimate.mitigations import MITIGATIONS
+from fermiscope._estimate.mitigations._none import Mitigation
+from fermiscope._estimate.readout._misreads import Misreads
+from fermiscope._estimate.statistics._compose import digest, exact, mapped, with_stderr
+from fermiscope._estimate.statistics._rare import spreads, variance_of_total
+from fermiscope._estimate.statistics._uncertain import Estimate
+from fermiscope._estimate.tallies._score_tally import Sums
 from fermiscope._support.checks import Array
 from fermiscope._support.errors import FermiscopeError, warn
+from fermiscope._support.tables import load
+from fermiscope.operators._molecular import MolecularHamiltonian
 from fermiscope.operators._operator import Operator
-from fermiscope.plans._core._plan import Plan
-from fermiscope.plans._core._score import Score
-from fermiscope.plans._core._shots import Batch, Shots
+from fermiscope.plans._core._shots import Batch, summed
+from fermiscope.plans._core._span import Scores, Span, span_of
 from fermiscope.plans._readout import kept_counts
 
-_BOTH = "postselection+calibration"
-REMAINS = {
-    "none": "from any noise",
-    "postselection": "from errors that keep the sector, such as two opposite misreads",
-    "calibration": "from errors in gates, and from misreads that are correlated or drift",
-    _BOTH: "from errors in gates that keep the sector, and misreads that are correlated or drift",
-}
+REMAINS = {name: load(entry).remains for name, entry in MITIGATIONS.items()}
 """The bias that each mitigation leaves outside the error bar."""
+_HALVINGS, _LEAST_IN_A_PART = 6, 16
+_last_solved: list[tuple[tuple[object, ...], Scores]] = []
+"""The arms of an experiment are asked for the same operators, one after another."""
 
 
-def default_score_mitigation(plan: Plan) -> str:
-    if plan.calibration is not None:
-        return _BOTH if _can_invert(kept_counts(plan)) else "calibration"
-    return "postselection" if plan.details.get("assumes_sector") and kept_counts(plan) else "none"
+class ScoreEstimator(ArmEstimator):
+    """The energy is Σ_s (the mean of setting s's function).
 
+    Other observables are solved for by the plan's Span, as weights on the means of single
+    Z-strings. Those are kept, so that further questions read no shot.
+    """
 
-def _can_invert(kept: list[tuple[range, int]]) -> bool:
-    return bool(kept) and all(
-        len(modes) < 63 and math.comb(len(modes), count) <= MAX_STRINGS for modes, count in kept
-    )
-
-
-class ScoreEstimator(Estimator):
-    """The mitigation is "none", "postselection", "calibration", or those two joined by a plus."""
-
-    def __init__(self, data: Shots, options: Options) -> None:
-        super().__init__(data, options)
-        steps, plan = options.mitigation.split("+"), self.plan
-        self._kept = kept_counts(plan) if "postselection" in steps else []
-        self._calibration = data._split()[1] if "calibration" in steps else None
-        if "postselection" in steps and not self._kept:
+    def __init__(self, readout: Mitigation, *, control_variates: bool = False) -> None:
+        super().__init__(readout, control_variates=control_variates)
+        if control_variates:
             raise FermiscopeError(
-                "Post-selection needs a sector and circuits that keep it, which this "
-                f"{plan.method} plan lacks. Use another mitigation, or the method tailored."
+                f"A {self.plan.method} plan fixes its weights, so leave control_variates out."
             )
-        if "calibration" in steps and self._calibration is None:
-            raise FermiscopeError(
-                "This plan has no calibration shots. Plan them with noise (--noise) or "
-                "calibration_shots, or use another mitigation."
-            )
-        if options.mitigation == _BOTH and not _can_invert(self._kept):
-            raise FermiscopeError(
-                f'"{_BOTH}" is limited to {MAX_STRINGS:,} ways to place the electrons of a spin. '
-                'Use "calibration".'
-            )
+        assert self.plan.score is not None
+        self.score, self._terms = self.plan.score, dict[bytes, Estimate]()
 
-    def expectations(self, operators: Sequence[Operator]) -> Linearized:
-        scales, shifts = np.array([self._relation(operator) for operator in operators]).T
-        mean, stderr = self._energy
-        return Linearized(scales * mean + shifts, scales[:, None] * stderr)
+    def expectations(self, operators: Sequence[Operator]) -> Estimate:
+        relations = []
+        for operator in operators:
+            if (relation := self._relation(operator)) is None:
+                return self._evaluated(self._solved(operators)) + 0j
+            relations.append(relation)
+        scales, shifts = np.array(relations).T
+        return scales * self._energy + shifts
+
+    def spin_free_rdm(self, k: int) -> Estimate:
+        scores = self._span(f"the {k}-RDM").rdm(k)
+        return self._evaluated(scores)[scores.index]
+
+    def setting_means(self) -> Estimate:
+        means = self._checked(self._functions, "The energy")
+        if not len(means.used):
+            return exact(np.zeros(len(means.rows)))
+        return means.estimate[means.rows, 0] * (means.rows >= 0)
 
     def convergence(self, operator: Operator) -> list[tuple[int, Estimate]]:
-        (scale, shift), points = self._relation(operator), {}
-        totals = part_ends(self.data).sum(axis=0)
-        for part, shots in enumerate(totals + self.data.shots - totals[-1]):
-            is_last = part == N_PARTS - 1
-            if is_last or self._sums.up_to(part)[0, self._needed].all():
-                mean, stderr = self._energy if is_last else self._energy_up_to(part)
-                points[int(shots)] = Estimate(complex(scale * mean + shift), abs(scale) * stderr)
-        return list(points.items())
+        whole, points = super().convergence(operator), {}
+        if (relation := self._relation(operator)) is None or not len(self._functions.used):
+            return whole
+        means, count = self._functions, len(self._functions.used)
+        halves = -(-means.taken // 2 ** np.arange(1, _HALVINGS + 1)[:, None])
+        sizes = np.minimum(halves.clip(min=_LEAST_IN_A_PART), means.taken)
+        parts = summed(self.prepared, partial(self._parts_of, sizes))
+        for part in reversed(range(_HALVINGS)):
+            rows = slice(part * count, (part + 1) * count)
+            names = "totals", "sketch", "counts", "squares", "reach"
+            sums = Sums(*(getattr(parts, name)[rows] for name in names))
+            if sums.counts.all() and (sums.totals[:, -1] > 0).all():
+                stderr = math.sqrt(variance_of_total(sums, self._spreads))
+                energy = Estimate(self.score.constant + sums.means.sum(), stderr) + self._of_rates
+                shots = self.shots - int((means.taken - sizes[part]).sum())
+                points[shots] = relation[0] * energy + relation[1]
+        return list((points | dict(whole)).items())
 
     def damping(self) -> dict[str, Estimate]:
-        factors = self._misreads.damping() if self._misreads else {}
-        if not self._kept:
+        means = self._functions
+        factors = means.weigher.rates.damping() if means.weigher.rates else {}
+        if not means.weigher.kept:
             return factors
-        share, total = self._share_kept, part_ends(self.data)[:, -1].sum()
+        share, total = means.share_kept, max(means.taken[means.used].sum(), 1)
         return {"shots kept": Estimate(share, math.sqrt(share * (1 - share) / total))} | factors
 
-    @property
-    def score(self) -> Score:
-        assert self.plan.score is not None
-        return self.plan.score
-
-    def _relation(self, operator: Operator) -> tuple[complex, complex]:
-        """(a, b) with operator = a · target + b, which is all that these shots determine."""
+    def _relation(self, operator: Operator) -> tuple[complex, complex] | None:
+        """(a, b) if operator = a · target + b."""
         target, given = self.score.target, operator.to_majorana()
+        if np.array_equal(given.coefficients, target.coefficients) and np.array_equal(
+            given.masks, target.masks
+        ):
+            return 1 + 0j, 0j
         ours, theirs = target - target.constant, given - given.constant
         scale = 0j
         if len(ours) and len(theirs):
@@ -104,83 +111,94 @@ class ScoreEstimator(Estimator):
             scale = theirs.coefficients[same].sum() / ours.coefficients[largest]
         rest = np.abs((theirs - scale * ours).coefficients).sum()
         if rest > 1e-9 * np.abs(theirs.coefficients).sum():
-            raise self._unmeasured("any operator but the Hamiltonian that it was made for")
+            return None
         return scale, given.constant - scale * target.constant
 
-    @cached_property
-    def _misreads(self) -> Misreads | None:
-        if self._calibration is None:
-            return None
-        return Misreads(self.score, self._calibration, self._kept)
+    def _span(self, what: str) -> Span:
+        if (span := span_of(self.plan)) is None:
+            raise self.unmeasured(what)
+        return span
 
-    @cached_property
-    def _needed(self) -> Array:
-        weights = np.abs(self.score.weights)
-        return np.bincount(self.score.settings, weights, len(self.plan.settings)) > 0
+    def _solved(self, operators: Sequence[Operator]) -> Scores:
+        span = self._span("any operator but the Hamiltonian that it was made for")
+        if not all(isinstance(x, MolecularHamiltonian) or x.is_hermitian() for x in operators):
+            raise self.unmeasured("operators that are not Hermitian")
+        asked = span, *operators
+        last, scores = _last_solved[0] if _last_solved else ((), None)
+        if scores is None or list(map(id, last)) != list(map(id, asked)):
+            scores = span.solve(operators)
+            _last_solved[:] = [(asked, scores)]
+        return scores
 
-    @cached_property
-    def _prepared(self) -> Shots:
-        return self.data._split()[0]
+    def _evaluated(self, scores: Scores) -> Estimate:
+        if not len(scores.settings):
+            return exact(scores.constants)
+        if (key := digest(scores.settings) + digest(scores.masks)) not in self._terms:
+            ones = np.ones(len(scores.settings))
+            terms = replace(self.score, settings=scores.settings, masks=scores.masks, weights=ones)
+            slots = np.arange(len(ones)) - np.searchsorted(terms.settings, terms.settings)
+            means = SettingMeans(self.prepared, self.readout.weigher(terms, slots))
+            found = self._checked(means, "This question").estimate
+            self._terms = {key: found[means.rows[terms.settings], slots]}
+        return mapped(scores.weights, self._terms[key]) + scores.constants
 
-    @cached_property
-    def _sums(self) -> Sums:
-        return self._prepared._summed(self._sums_of)
-
-    def _sums_of(self, batches: Iterable[Batch], first: int) -> Sums:
-        sums = Sums.empty(len(self.plan.settings))
-        for parts, settings, words, counts in outcomes(self._prepared, self._kept, batches, first):
-            if self._misreads:
-                values, units = self._misreads.values(settings, words)
-            else:
-                values, units = self.score.values(settings, words), np.ones(len(words))
-            sums.add(parts, settings, counts, values, units)
-        return sums
-
-    @property
-    def _share_kept(self) -> float:
-        return float(self._sums.moments[0].sum() / part_ends(self.data)[:, -1].sum())
-
-    @cached_property
-    def _energy(self) -> tuple[float, float]:
-        taken = self.data.shots_per_setting[: len(self._needed)]
-        if (lacking := np.flatnonzero(self._needed & (taken == 0))).size:
-            raise FermiscopeError(
-                f"The energy needs shots in every setting of a {self.plan.method} plan, but "
-                f"{len(lacking):,} have none, such as setting {lacking[0]}. Measure those too."
-            )
-        if (lacking := np.flatnonzero(self._needed & (self._sums.moments[0].sum(0) == 0))).size:
-            raise FermiscopeError(
-                f"No shot of setting {lacking[0]} lies in the plan's sector ({self.plan.sector}), "
-                f"and {self._share_kept:.0%} of all shots do. Check the prepared state and the "
-                "order of the bits, or take more shots."
-            )
-        if self._kept and not self._misreads and self._share_kept < 0.98:
+    def _checked(self, means: SettingMeans, what: str) -> SettingMeans:
+        means.require_shots(what)
+        is_alone = means.weigher.kept and means.weigher.rates is None and len(means.used)
+        if is_alone and means.share_kept < 0.98 and not self.reading.quiet:
             warn(
-                f"Post-selection dropped {1 - self._share_kept:.0%} of the shots. Errors that keep "
+                f"Post-selection dropped {1 - means.share_kept:.0%} of the shots. Errors that keep "
                 "the sector, such as two opposite misreads, remain as a bias outside the error "
                 "bar. A plan made with noise (--noise) has calibration shots that remove misreads."
             )
-        return self._energy_up_to(N_PARTS - 1)
+        return means
 
-    def _energy_up_to(self, part: int) -> tuple[float, float]:
-        mean, variance = self._sums.mean_and_variance(part, self._needed, self._spreads)
-        return self.score.constant + mean, math.sqrt(variance + self._calibration_variance)
+    @cached_property
+    def _functions(self) -> SettingMeans:
+        return SettingMeans(self.prepared, self.readout.weigher(self.score))
+
+    @cached_property
+    def _energy(self) -> Estimate:
+        """Its variance is known without a sketch, which is kept for the correlations."""
+        means = self._checked(self._functions, "The energy")
+        if not len(means.used):
+            return exact(self.score.constant)
+        stderr = math.sqrt(variance_of_total(means.sums, self._spreads))
+        return with_stderr(means.given_rates.sum(), stderr) + self.score.constant + self._of_rates
 
     @cached_property
     def _spreads(self) -> Array:
-        return spreads(self.plan, kept_counts(self.plan))
+        return spreads(self.plan, kept_counts(self.plan))[self._functions.used]
 
     @cached_property
-    def _calibration_variance(self) -> float:
-        if self._misreads is None:
-            return 0.0
-        return self._misreads.variance(self._prepared._summed(partial(self._pulls_of, self._sums)))
+    def _of_rates(self) -> Estimate:
+        """Zero, with the error that the rates of misreads give the energy."""
+        weigher = self._functions.weigher
+        if weigher.rates is None:
+            return exact(0.0)
+        if not isinstance(weigher, Misreads):
+            return weigher.rates.errors(self._functions.slopes().sum(axis=(0, 1)))
+        return weigher.rates.errors(weigher.slopes(summed(self.prepared, self._pulls_of)))
 
-    def _pulls_of(self, sums: Sums, batches: Iterable[Batch], first: int) -> Array:
-        assert self._misreads is not None
-        _, units, values, *_ = sums.up_to(N_PARTS - 1)
-        pulls = np.zeros_like(self._misreads.tables)
-        for _, settings, words, counts in outcomes(self._prepared, self._kept, batches, first):
-            scales, means = counts / units[settings], values[settings] / units[settings]
-            pulls += self._misreads.pulls(settings, words, scales, means)
+    def _pulls_of(self, batches: Iterable[Batch], _: int) -> Array:
+        means, sums = self._functions, self._functions.sums
+        assert isinstance(means.weigher, Misreads)
+        pulls, units, values = np.zeros_like(means.weigher.tables), sums.totals[:, -1], sums.means
+        for _batch, found in means.outcomes(batches):
+            for settings, words, counts, _names in found.counted_by(means.weigher):
+                rows = means.rows[settings]
+                pulls += means.weigher.pulls(settings, words, counts / units[rows], values[rows, 0])
         return pulls
+
+    def _parts_of(self, sizes: Array, batches: Iterable[Batch], _: int) -> Sums:
+        """Part p has about sizes[p, s] shots of setting s, drawn from those of part p − 1."""
+        means, count = self._functions, len(self._functions.used)
+        chances = sizes / np.vstack([means.taken, sizes[:-1]]).clip(min=1)
+        sums = Sums.empty(len(sizes) * count, 1, 1)
+        for batch, found in means.outcomes(batches):
+            rng, left = np.random.default_rng(batch), found
+            for part, chance in enumerate(chances):
+                counts = rng.binomial(left.counts, chance[left.settings])
+                left = left._replace(counts=counts).only(counts > 0)
+                sums.add(means.weigher, batch, left, part * count + means.rows)
+        return sums

@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fermiscope._estimate.estimators._estimator import Estimator
-from fermiscope._estimate.questions._packed import hermitian, n_orbitals
-from fermiscope._estimate.statistics._linearized import Estimate
+from fermiscope._estimate.questions._packed import Packed, n_orbitals
+from fermiscope._estimate.statistics._uncertain import Estimate
 from fermiscope._support.checks import Array, one_of, require_switches
 from fermiscope._support.errors import FermiscopeError
 from fermiscope.operators._sums import MajoranaSum
@@ -34,9 +34,7 @@ def rdm_elements(estimator: Estimator, indices: ArrayLike) -> Estimate:
         MajoranaSum._from_ladder_arrays(modes[None], creates, np.ones(1), n)
         for modes in np.hstack([flat[:, :k], flat[:, : k - 1 : -1]])
     ]
-    return estimator.expectations(operators)[
-        np.arange(len(flat)).reshape(rows.shape[:-1])
-    ].estimate()
+    return estimator.expectations(operators)[np.arange(len(flat)).reshape(rows.shape[:-1])]
 
 
 def spin_squared(n_modes: int) -> MajoranaSum:
@@ -65,9 +63,7 @@ def correlations(estimator: Estimator, kind: str, *, connected: bool) -> Estimat
         places = len(rows) + np.arange(len(singles)).reshape(2, len(sites), -1)
         for left, right in zip(places[0].T, places[1].T, strict=True):
             upper = upper - found[left[rows]] * found[right[columns]]
-    if kind != "pair":
-        upper = upper.real
-    return Estimate(hermitian(upper.value, len(sites)), hermitian(upper.stderr, len(sites)))
+    return Packed(upper if kind == "pair" else upper.real, len(sites), 1).matrix()
 
 
 def _on_sites(kind: str, n_modes: int, *, adjoint: bool = False) -> list[list[MajoranaSum]]:

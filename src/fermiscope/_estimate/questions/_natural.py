@@ -4,34 +4,28 @@ from __future__ import annotations
 
 import numpy as np
 
-from fermiscope._estimate.estimators._estimator import Estimator
-from fermiscope._estimate.questions._packed import checked_order, measured, n_orbitals, spin_sum
-from fermiscope._estimate.statistics._linearized import Estimate
-from fermiscope._support.checks import Array, require_switches
+from fermiscope._estimate.statistics._compose import digest, linear, with_statistical, with_value
+from fermiscope._estimate.statistics._uncertain import Estimate
+from fermiscope._support.checks import Array
 
 
 class NaturalOrbitals:
-    def __init__(self, estimator: Estimator, *, spin_summed: bool) -> None:
-        require_switches(spin_summed=spin_summed)
-        n = estimator.plan.n_modes
-        size = n_orbitals(n, "A spin sum") if spin_summed else n
-        (rdm,) = measured(estimator, [checked_order(1, n)])
-        rows, columns = np.indices((size, size)).reshape(2, -1, 1)
+    def __init__(self, rdm: Estimate) -> None:
         # The orbitals are eigenvectors of the transpose of ⟨a†p aq⟩.
-        density = spin_sum(rdm, columns, rows) if spin_summed else rdm.at(columns, rows)
-        values, vectors = np.linalg.eigh(density.value.reshape(size, size))
+        values, vectors = np.linalg.eigh(rdm.value.T)
         self._values, vectors = values[::-1], vectors[:, ::-1]
-        self._largest = np.abs(vectors).argmax(axis=0), np.arange(size)
-        self._vectors = vectors * np.exp(-1j * np.angle(vectors[self._largest]))
-        residuals = density.residuals.T.reshape(-1, size, size)
-        self._shifts: Array = self._vectors.conj().T @ residuals @ self._vectors
-        self._variances = (np.abs(self._shifts) ** 2).sum(axis=0)
+        self._largest = np.abs(vectors).argmax(axis=0), np.arange(len(values))
+        self._vectors = vectors = vectors * np.sign(vectors[self._largest]).conj()
+        self._rotated = linear(lambda x: vectors.conj().T @ x @ vectors, rdm.T)
+        self._variances = self._rotated.stderr**2
         self._gaps = self._values[:, None] - self._values
 
     def occupations(self) -> Estimate:
+        """At second order, noise of variance v pushes levels a gap g apart by about v / g."""
         variances, gaps = self._variances, self._gaps
         push = 2 * (variances * gaps / (gaps**2 + variances + 1e-300)).sum(axis=1)
-        return Estimate(self._values, np.sqrt(variances.diagonal() + push**2))
+        levels = with_value(self._rotated[np.diag_indices(len(gaps))], self._values)
+        return with_statistical(levels, ("push", digest(push)), push[:, None])
 
     def orbitals(self) -> Estimate:
         # Noise opens a gap of a few standard errors between equal levels, so only the rest counts.
@@ -39,7 +33,10 @@ class NaturalOrbitals:
         variances, vectors = self._variances, self._vectors
         distances = np.sqrt(np.maximum(self._gaps**2 - 9 * variances, variances) + 1e-300)
         signs = np.sign(np.subtract.outer(*[np.arange(len(vectors))] * 2))
-        moves = vectors @ (self._shifts * signs / distances)
-        turns = moves[:, *self._largest].imag / vectors[self._largest].real
-        moves -= 1j * turns[:, None] * vectors
-        return Estimate(vectors, np.sqrt((np.abs(moves) ** 2).sum(axis=0)))
+
+        def moved(shifts: Array) -> Array:
+            moves = vectors @ (shifts * signs / distances)
+            turns = moves[:, *self._largest].imag / vectors[self._largest].real
+            return moves - 1j * turns[:, None] * vectors
+
+        return linear(moved, self._rotated, vectors)

@@ -17,10 +17,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fermiscope._estimate.estimators._estimator import Estimator
-from fermiscope._estimate.statistics._groups import dealt, distinct, n_groups_for
-from fermiscope._estimate.statistics._linearized import Estimate, Linearized
+from fermiscope._estimate.estimators._estimator import ArmEstimator
+from fermiscope._estimate.statistics._groups import dealt, distinct, fingerprint, n_groups_for
 from fermiscope._estimate.statistics._moments import moments
+from fermiscope._estimate.statistics._uncertain import Estimate
+from fermiscope._estimate.tallies._tally import Tally
 from fermiscope._estimate.tallies._unseen import require_scatter
 from fermiscope._simulate.samplers._covariance import with_ancillas
 from fermiscope._support.bits import unpack_words
@@ -29,8 +30,9 @@ from fermiscope._support.errors import FermiscopeError
 from fermiscope.gaussian._matrices import NEGLIGIBLE, antisymmetric_normal_form, creators
 from fermiscope.gaussian._pfaffian import minor_pfaffians
 from fermiscope.gaussian._state import GaussianState
+from fermiscope.plans._core._details import details_of
 from fermiscope.plans._core._plan import Plan
-from fermiscope.plans._core._shots import Batch
+from fermiscope.plans._core._shots import Batch, summed
 from fermiscope.plans._fermionic._matchgate import share_seen
 from fermiscope.plans._kinds._permutations import Permutations
 from fermiscope.plans._kinds._rotations import Rotations
@@ -47,7 +49,7 @@ class _Factor(NamedTuple):
     blocks: Sequence[int]
 
 
-def fidelity(estimator: Estimator, target: object) -> Estimate:
+def fidelity(estimator: ArmEstimator, target: object) -> Estimate:
     plan = _require_suited(estimator, "fidelity")
     if not isinstance(target, GaussianState) or target.n_modes != plan.n_modes:
         raise FermiscopeError(f"Expected a GaussianState of {plan.n_modes} modes, not {target!r}.")
@@ -63,10 +65,10 @@ def fidelity(estimator: Estimator, target: object) -> Estimate:
         quasiparticles = np.zeros((len(span) // 2, len(covariance)), complex)
         quasiparticles[:, span] = creators(len(span) // 2) @ frame.T
         factors.append(_Factor(_emptying(quasiparticles), blocks))
-    return _means(estimator, [factors])[0].real.estimate()
+    return _means(estimator, [factors])[0].real
 
 
-def overlaps(estimator: Estimator, orbitals: ArrayLike) -> Estimate:
+def overlaps(estimator: ArmEstimator, orbitals: ArrayLike) -> Estimate:
     n, columns = estimator.plan.n_modes, finite_array("orbitals", orbitals, complex)
     if estimator.plan.sector is not None:
         raise FermiscopeError(
@@ -90,7 +92,7 @@ def overlaps(estimator: Estimator, orbitals: ArrayLike) -> Estimate:
         forms = np.vstack([created[:particles], _emptying(created[particles:])])
         products.append([_Factor(forms, range(len(plan.blocks)))])
     found = _means(estimator, products) * (2 * triangles.diagonal(axis1=1, axis2=2).prod(axis=1))
-    return found[np.arange(len(stack)).reshape(columns.shape[:-2])].estimate()
+    return found[np.arange(len(stack)).reshape(columns.shape[:-2])]
 
 
 def _emptying(created: Array) -> Array:
@@ -98,19 +100,16 @@ def _emptying(created: Array) -> Array:
     return np.stack([created.conj(), created], axis=1).reshape(-1, created.shape[1])
 
 
-def _require_suited(estimator: Estimator, question: str) -> Plan:
-    plan, settings = estimator.plan, estimator.plan.settings
-    is_gaussian = isinstance(settings, Permutations) or (
-        isinstance(settings, Rotations) and settings.orbital is None
-    )
-    if not (is_gaussian and plan.random and plan.details.get("uniform", True)):
-        raise estimator._unmeasured(question)
+def _require_suited(estimator: ArmEstimator, question: str) -> Plan:
+    plan = estimator.plan
+    if not (plan.settings.mixes_majoranas and plan.random and details_of(plan).uniform):
+        raise estimator.unmeasured(question)
     if plan.n_qubits > _MOST_QUBITS:
         raise FermiscopeError(
             f"The limit for {question} is {_MOST_QUBITS} qubits, and this plan has "
             f"{plan.n_qubits}. Compare covariance matrices instead."
         )
-    if estimator.options.mitigation != "none":
+    if estimator.mitigation != "none":
         raise FermiscopeError(
             f"Terms of every degree go into {question}, and mitigation cannot find the damping of "
             f"them all. Use result.raw.{question}, which leaves the noise in."
@@ -118,23 +117,25 @@ def _require_suited(estimator: Estimator, question: str) -> Plan:
     return plan
 
 
-def _means(estimator: Estimator, products: Sequence[Sequence[_Factor]]) -> Linearized:
+def _means(estimator: ArmEstimator, products: Sequence[Sequence[_Factor]]) -> Estimate:
     """The mean of each product of factors, over the snapshots."""
     work = partial(_table_of, estimator.plan, products)
-    table = estimator.data._split()[0]._summed(work)
-    require_scatter(table[:, 0, 1])
-    means = moments(table, is_binary=False).means
+    tally = summed(estimator.prepared, work)
+    require_scatter(tally.shots)
+    means = moments(tally.table).means.estimate(tally.batches)
     return means[1 : 1 + len(products)] + means[1 + len(products) :] * 1j
 
 
 def _table_of(
     plan: Plan, products: Sequence[Sequence[_Factor]], batches: Iterable[Batch], _: int
-) -> Array:
-    """As in a Tally. After the identity come the real parts, and then the imaginary parts."""
+) -> Tally:
+    """After the identity come the real parts, and then the imaginary parts."""
     assert isinstance(plan.settings, Permutations | Rotations)
     n_groups, step = n_groups_for(len(products), plan), 1 + _ENTRIES_AT_ONCE // plan.n_qubits**2
     sums, shots = np.zeros((len(products), n_groups), complex), np.zeros(n_groups)
+    found: set[int] = set()
     for batch in (batch for batch in batches if len(batch.bits)):
+        found |= fingerprint(batch)
         outcomes = distinct(dealt(batch, n_groups, whole_settings=True))
         for start in range(0, len(outcomes.counts), step):
             groups, settings, bits, counts = (x[start : start + step] for x in outcomes)
@@ -146,7 +147,7 @@ def _table_of(
             np.add.at(shots, groups, counts)
     table = np.zeros((n_groups, 1 + 2 * len(products), 2))
     table[:, 1:, 0], table[..., 1] = np.vstack([sums.real, sums.imag]).T, shots[:, None]
-    return table
+    return Tally(table, shots, frozenset(found))
 
 
 def _on_snapshots(plan: Plan, factor: _Factor, matrices: Array, z: Array) -> Array:

@@ -6,18 +6,20 @@ import itertools
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
 from fermiscope._estimate.estimators._estimator import Estimator
-from fermiscope._estimate.statistics._linearized import Estimate, Linearized
+from fermiscope._estimate.statistics._compose import concatenate, exact
+from fermiscope._estimate.statistics._graph import Weights
+from fermiscope._estimate.statistics._uncertain import Estimate, derived, settled
 from fermiscope._support.checks import Array, whole_number
 from fermiscope._support.errors import FermiscopeError
 from fermiscope._support.limits import require_memory
 from fermiscope.operators._rdms import ascending_tuples, full_tensor, permutation_sign
 
-_RESIDUALS_AT_ONCE = 2**19
+_ELEMENTS_AT_ONCE = 2**13
 _CHOSEN = "Ask for the elements that you need, with rdm_elements."
 
 
@@ -25,7 +27,7 @@ _CHOSEN = "Ask for the elements that you need, with rdm_elements."
 class Packed:
     """A Hermitian matrix over ascending k-tuples of modes, by its upper triangle, row by row."""
 
-    upper: Linearized
+    upper: Estimate
     n_modes: int
     k: int
 
@@ -34,23 +36,42 @@ class Packed:
         return math.comb(self.n_modes, self.k)
 
     def matrix(self) -> Estimate:
-        return Estimate(*(hermitian(x, self.size) for x in (self.upper.value, self.upper.stderr)))
+        return Packed(self.upper, self.size, 1).tensor()
 
     def tensor(self) -> Estimate:
-        matrix, n, k = self.matrix(), self.n_modes, self.k
-        return Estimate(
-            full_tensor(matrix.value, n, k), full_tensor(matrix.stderr, n, k, signed=False)
-        )
+        def spread(upper: Array, *, signed: bool = False) -> Array:
+            matrix = np.empty((self.size, self.size), upper.dtype)
+            rows, columns = np.triu_indices(self.size)
+            matrix[columns, rows], matrix[rows, columns] = upper.conj(), upper
+            return (
+                full_tensor(matrix, self.n_modes, self.k, signed=signed) if self.k > 1 else matrix
+            )
 
-    def at(self, created: Array, annihilated: Array) -> Linearized:
+        value, stderr = spread(self.upper.value, signed=True), spread(self.upper.stderr)
+        return derived(value, (self.upper, self._pull), stderr=stderr)
+
+    def at(self, created: Array, annihilated: Array) -> Estimate:
         """The elements of the tensor, for rows of k modes in any order."""
-        places, signs = self._places
-        rows, columns = places[tuple(created.T)], places[tuple(annihilated.T)]
+        modes = tuple(np.hstack([created, annihilated]).T)
+        entries = np.ravel_multi_index(modes, (self.n_modes,) * (2 * self.k))
+        places, signs, is_lower = self._located(entries)
+        value = self.upper.value[places] * signs
+        pull = partial(self._pull, entries=entries)
+        return derived(np.where(is_lower, value.conj(), value), (self.upper, pull))
+
+    def _pull(self, weights: Weights, entries: Array | None = None) -> Weights:
+        rows, wanted, values = weights
+        places, signs, is_lower = self._located(wanted if entries is None else entries[wanted])
+        values, kept = signs * np.where(is_lower, values.conj(), values), np.flatnonzero(signs)
+        return Weights(rows[kept], places[kept], values[kept])
+
+    def _located(self, entries: Array) -> tuple[Array, Array, Array]:
+        """For flat entries of the tensor: their places in `upper`, signs, and which conjugate."""
+        (places, signs), halves = self._places, np.divmod(entries, self.n_modes**self.k)
+        rows, columns = places[halves[0]], places[halves[1]]
         low, high = np.minimum(rows, columns), np.maximum(rows, columns)
-        found = self.upper[low * (2 * self.size - low - 1) // 2 + high]
-        for part in (found.value, found.residuals):
-            part[rows > columns] = part[rows > columns].conj()
-        return found * (signs[tuple(created.T)] * signs[tuple(annihilated.T)])
+        found = low * (2 * self.size - low - 1) // 2 + high
+        return found, signs[halves[0]] * signs[halves[1]], rows > columns
 
     @cached_property
     def _places(self) -> tuple[Array, Array]:
@@ -59,15 +80,7 @@ class Packed:
         for order in itertools.permutations(range(self.k)):
             where = tuple(tuples[:, order].T)
             places[where], signs[where] = np.arange(len(tuples)), permutation_sign(order)
-        return places, signs
-
-
-def hermitian(upper: Array, size: int) -> Array:
-    """The matrix with this upper triangle. Further axes are kept."""
-    rows, columns = np.triu_indices(size)
-    matrix = np.empty((size, size, *upper.shape[1:]), upper.dtype)
-    matrix[columns, rows], matrix[rows, columns] = upper.conj(), upper
-    return matrix
+        return places.ravel(), signs.ravel()
 
 
 def checked_order(k: object, n_modes: int, *, tensor_size: int = 0) -> int:
@@ -94,25 +107,27 @@ def n_orbitals(n_modes: int, purpose: str) -> int:
     return n_modes // 2
 
 
-def spin_sum(rdm: Packed, created: Array, annihilated: Array) -> Linearized:
-    """Σ over the spin of each particle, for rows of k spatial orbitals."""
-    shifts = np.array(list(itertools.product([0, rdm.n_modes // 2], repeat=rdm.k)))
-    first, *rest = (rdm.at(created + shift, annihilated + shift) for shift in shifts)
-    return sum(rest, first)
+def spin_summed(estimator: Estimator, k: int) -> Estimate:
+    """Σ over the spin of each particle."""
+    size = n_orbitals(estimator.plan.n_modes, "A spin sum")
+    k = checked_order(k, 2 * size, tensor_size=size)
+    (rdm,), shape = measured(estimator, [k]), (size,) * (2 * k)
+    if not rdm.size:
+        return exact(np.zeros(shape, complex))
+
+    def part(some: Array) -> Estimate:
+        p, q = np.split(np.column_stack(np.unravel_index(some, shape)), 2, axis=1)
+        first, *rest = (rdm.at(p + s, q + s) for s in itertools.product([0, size], repeat=k))
+        return sum(rest, first)
+
+    return _in_chunks(part, math.prod(shape)).reshape(shape)
 
 
-def spin_summed(rdm: Packed) -> Estimate:
-    shape = (rdm.n_modes // 2,) * (2 * rdm.k)
-    value, stderr = np.zeros(math.prod(shape), complex), np.zeros(math.prod(shape))
-
-    def fill(some: Array) -> None:
-        orbitals = np.column_stack(np.unravel_index(some, shape))
-        part = spin_sum(rdm, orbitals[:, : rdm.k], orbitals[:, rdm.k :])
-        value[some], stderr[some] = part.value, part.stderr
-
-    if rdm.size:
-        _in_chunks(fill, len(value), rdm)
-    return Estimate(value.reshape(shape), stderr.reshape(shape))
+def spin_free(estimator: Estimator, k: int) -> Estimate:
+    summed = spin_summed(estimator, k).real
+    if k == 1:
+        return summed
+    return ((summed + summed.transpose(2, 1, 0, 3)) / 2).transpose(0, 2, 1, 3)
 
 
 def cumulant(rdms: Sequence[Packed]) -> Packed:
@@ -127,25 +142,22 @@ def _connected(rdm: Packed, cumulants: Sequence[Packed], rdms: Sequence[Packed])
     """Take off each smaller cluster that holds the first particle, times the RDM of the rest."""
     k, tuples = rdm.k, ascending_tuples(rdm.n_modes, rdm.k)
     rows, columns = np.triu_indices(rdm.size)
-    value, residuals = rdm.upper.value.copy(), rdm.upper.residuals.copy()
 
-    def subtract(some: Array) -> None:
+    def part(some: Array) -> Estimate:
+        total = rdm.at(tuples[rows[some]], tuples[columns[some]])
         for j in range(1, k):
             chosen = itertools.combinations(range(k), j)
-            orders = [(*part, *(i for i in range(k) if i not in part)) for part in chosen]
+            orders = [(*first, *(i for i in range(k) if i not in first)) for first in chosen]
             for left, right in itertools.product([o for o in orders if o[0] == 0], orders):
                 p, q = tuples[rows[some]][:, left], tuples[columns[some]][:, right]
                 cluster = cumulants[j - 1].at(p[:, :j], q[:, :j])
                 product = cluster * rdms[k - j - 1].at(p[:, j:], q[:, j:])
-                sign = permutation_sign(left) * permutation_sign(right)
-                value[some] -= sign * product.value
-                residuals[some] -= sign * product.residuals
+                is_even = permutation_sign(left) == permutation_sign(right)
+                total = total - product if is_even else total + product
+        return settled(total) if k > 2 else total  # Its many steps would take more memory.
 
-    _in_chunks(subtract, len(rows), rdm)
-    return Packed(Linearized(value, residuals), rdm.n_modes, k)
+    return Packed(_in_chunks(part, len(rows)), rdm.n_modes, k) if rdm.size else rdm
 
 
-def _in_chunks(work: Callable[[Array], None], n_items: int, rdm: Packed) -> None:
-    step = max(1, _RESIDUALS_AT_ONCE // rdm.upper.residuals.shape[-1])
-    for start in range(0, n_items, step):
-        work(np.arange(start, min(start + step, n_items)))
+def _in_chunks(part: Callable[[Array], Estimate], size: int) -> Estimate:
+    return concatenate(map(part, np.array_split(np.arange(size), 1 + size // _ELEMENTS_AT_ONCE)))

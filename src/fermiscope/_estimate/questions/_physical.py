@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fermiscope._estimate.statistics._linearized import Estimate
+from fermiscope._estimate.statistics._uncertain import Estimate
 from fermiscope._support.checks import Array, finite_array, one_of
 from fermiscope._support.errors import FermiscopeError, warn
 from fermiscope._support.optional import require
@@ -30,8 +30,17 @@ def physical_rdm(rdm2: ArrayLike | Estimate, *, sector: Sector, conditions: str 
     it is not right on average, and has no error bar.
 
     Args:
+        rdm2: D[p,q,r,s] = ⟨a†p a†q as ar⟩ over spin orbitals, as `Result.rdm(2)` gives it.
+        sector: the particle numbers, which fix the traces.
         conditions: "D" keeps the matrix of two particles positive, which takes one diagonalization.
-            "DQG" adds those of two holes, and of a particle and a hole, and needs CVXPY.
+            "DQG" adds those of two holes, and of a particle and a hole, and needs CVXPY and
+            at most 24 modes. Those two then hold to a few times 10⁻⁴.
+
+    Returns:
+        A complex array like `rdm2`.
+
+    Raises:
+        FermiscopeError: if `rdm2` is spin-summed or in another order, or the solver fails.
     """
     tensor = finite_array("rdm2", rdm2.value if isinstance(rdm2, Estimate) else rdm2, complex)
     n = len(tensor) if tensor.ndim else 0

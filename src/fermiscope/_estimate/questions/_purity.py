@@ -14,7 +14,9 @@ import numpy as np
 from fermiscope._estimate.estimators._estimator import Estimator
 from fermiscope._estimate.estimators._term_estimator import TermEstimator
 from fermiscope._estimate.readout import _damping
-from fermiscope._estimate.statistics._linearized import Estimate
+from fermiscope._estimate.statistics._compose import with_value
+from fermiscope._estimate.statistics._linearized import Linearized
+from fermiscope._estimate.statistics._uncertain import Estimate
 from fermiscope._estimate.tallies._pauli_tally import PauliTallier
 from fermiscope._support.bits import pack_words, unpack_words
 from fermiscope._support.checks import Array, whole_number
@@ -22,6 +24,7 @@ from fermiscope._support.errors import FermiscopeError
 from fermiscope._support.limits import require_memory
 from fermiscope.operators._encodings import decode
 from fermiscope.operators._operator import as_operator
+from fermiscope.plans._core._details import Details, details_of
 
 _MOST_QUBITS = 10
 _WORDS_AT_ONCE = 2**9
@@ -29,21 +32,23 @@ _SIGMAS = 2
 """A purity must be this many standard errors above zero to be divided by."""
 
 
-def purity(estimator: Estimator, qubits: Iterable[int] | None) -> Estimate:
-    return _jackknife(_Subsystem(estimator, qubits).purities())
-
-
-def renyi_entropy(estimator: Estimator, qubits: Iterable[int] | None) -> Estimate:
+def purity(estimator: TermEstimator, qubits: Iterable[int] | None) -> Estimate:
     subsystem = _Subsystem(estimator, qubits)
-    found, k = _jackknife(subsystem.purities()), len(subsystem.qubits)
-    value = min(max(found.value, 2.0**-k), 1.0)
+    return subsystem.jackknife(subsystem.purities())
+
+
+def entropy(estimator: Estimator, qubits: Iterable[int] | None) -> Estimate:
+    checked = _checked_qubits(qubits, estimator.plan.n_modes)
+    found, least = estimator.purity(checked), 2.0 ** -len(checked)
+    value = min(max(found.value, least), 1.0)
     # The logarithm bends, so take half the reach of two standard errors on the far side.
-    low, high = (min(max(value + side * found.stderr, 2.0**-k), 1.0) for side in (-2, 2))
-    stderr = max(math.log2(value / low), math.log2(high / value)) / 2
-    return Estimate(abs(math.log2(value)), stderr)
+    low, high = (min(max(value + side * found.stderr, least), 1.0) for side in (-2, 2))
+    reach = max(math.log2(value / low), math.log2(high / value)) / 2
+    slope = reach / found.stderr if found.stderr else 1 / (value * math.log(2))
+    return with_value(-slope * found, abs(math.log2(value)))
 
 
-def distilled(estimator: Estimator, operator: object, qubits: Iterable[int] | None) -> Estimate:
+def distilled(estimator: TermEstimator, operator: object, qubits: Iterable[int] | None) -> Estimate:
     checked = as_operator(operator, n_modes=estimator.plan.n_modes)
     subsystem = _Subsystem(estimator, qubits)
     tallier, k, n = subsystem.tallier, len(subsystem.qubits), estimator.plan.n_modes
@@ -55,14 +60,14 @@ def distilled(estimator: Estimator, operator: object, qubits: Iterable[int] | No
             f"{subsystem.qubits}. Add its qubits to them."
         )
     norm, total = subsystem.with_square(0, 0), 0
-    if (found := _jackknife(norm)).value <= _SIGMAS * found.stderr or norm.min() <= 0:
+    if (found := subsystem.jackknife(norm)).value <= _SIGMAS * found.stderr or norm.min() <= 0:
         raise FermiscopeError(
             f"The purity, {found}, cannot be told from zero. Take more shots, or fewer qubits."
         )
     values = pauli.coefficients.real if pauli.is_hermitian() else pauli.coefficients
     for value, x, z in zip(values, *bits[..., subsystem.qubits] @ 2 ** np.arange(k), strict=True):
         total = total + value * subsystem.with_square(x, z)
-    return _jackknife(total / norm)
+    return subsystem.jackknife(total / norm)
 
 
 class _Subsystem:
@@ -71,13 +76,10 @@ class _Subsystem:
     An estimate is an array: first from all the shots, and then without each group in turn.
     """
 
-    def __init__(self, estimator: Estimator, qubits: Iterable[int] | None) -> None:
+    def __init__(self, estimator: TermEstimator, qubits: Iterable[int] | None) -> None:
         plan = self.plan = estimator.plan
-        if not isinstance(estimator, TermEstimator) or plan.settings.kind != "pauli":
-            raise FermiscopeError(
-                f"A {plan.method} plan does not measure functions of ρ². Use the method pauli."
-            )
-        assert isinstance(estimator.tallier, PauliTallier)
+        if not isinstance(estimator.tallier, PauliTallier):
+            raise estimator.unmeasured("functions of ρ²", "pauli")
         self.tallier, self.qubits = estimator.tallier, _checked_qubits(qubits, plan.n_modes)
         k = len(self.qubits)
         require_memory(4**k * (1000 + 12 * plan.n_qubits), f"The state of {k} qubits", "Use fewer.")
@@ -89,25 +91,34 @@ class _Subsystem:
         majoranas, self.signs = decode(bits[0], bits[1], self.tallier.encoding)
         masks = pack_words(majoranas)
         self.terms = estimator.question(masks).terms
-        self.positions, tally = self.terms.find(masks), estimator._tally(self.terms)
-        is_used = tally.shots > 0
+        self.positions, tally = self.terms.find(masks), estimator.tally(self.terms)
+        self.estimator, self.is_used = estimator, (is_used := tally.shots > 0)
         self.table = tally.table[is_used]
         self.table[:, 0] = tally.shots[is_used, None]
         self.damping = np.ones((1 + len(self.table), k + 1))
-        if (mitigation := estimator.options.mitigation) != "none":
-            classes = [(weight,) for weight in range(k + 1)]
-            factors = estimator._factors(
-                self.terms, estimator._moments(self.terms, tally)[1], classes
+        if (divider := estimator.divider).divides:
+            classes: list[tuple[int, ...]] = [(weight,) for weight in range(k + 1)]
+            factors = divider.factors(
+                self.tallier, self.terms, estimator.moments(self.terms, tally)[1], classes
             )
-            _damping.require_usable(factors, classes, mitigation)
+            _damping.require_usable(factors, classes, by_symmetry=divider.uses_sector)
             for weight, counts in enumerate(classes):
                 shifts = np.append(0, factors[counts].residuals[is_used])
                 self.damping[:, weight] = factors[counts].value - shifts
 
+    def jackknife(self, values: Array) -> Estimate:
+        left_out, residuals = values[1:], np.zeros(len(self.is_used), values.dtype)
+        residuals[self.is_used] = (left_out.mean() - left_out) * math.sqrt(1 - 1 / len(left_out))
+        return self.estimator.estimate(Linearized(values[0], residuals))
+
     def purities(self) -> Array:
         """2^−k Σ r_P². In uniform shadows, words of a weight stand in for those not seen twice."""
         k, plan = len(self.qubits), self.plan
-        is_uniform = plan.random and not plan.details and self.tallier.settings.mode_order is None
+        is_uniform = (
+            plan.random
+            and details_of(plan) == Details()
+            and self.tallier.settings.mode_order is None
+        )
         total = np.ones(len(self.damping))
         for weight in range(1, k + 1):
             words, (squares, n_known) = (
@@ -173,7 +184,3 @@ def _checked_qubits(qubits: Iterable[int] | None, n_qubits: int) -> list[int]:
 
 def _with_each_left_out(by_group: Array) -> Array:
     return by_group.sum(axis=0) - np.vstack([np.zeros(by_group.shape[1]), by_group])
-
-
-def _jackknife(values: Array) -> Estimate:
-    return Estimate(values[0].item(), float(values[1:].std() * math.sqrt(len(values) - 2)))

@@ -25,6 +25,8 @@ Factors = dict[Class, Linearized]
 
 _SIGMAS = 3
 """A factor this many standard errors from zero is told from it."""
+_WELL_KNOWN = 0.1
+"""Up to this relative error of a factor, first-order errors of a ratio are right within 4 %."""
 WELL_ABOVE_ONE = 1.05
 
 
@@ -115,26 +117,11 @@ def variance_model(means: Array, counts: Array) -> Array:
     return np.maximum(1 - (means / (1 + 4 / np.maximum(counts, 1e-9))) ** 2, 0) + 0.01
 
 
-def factors_from_calibration(
-    plan: Plan, terms: Terms, moments: Moments, classes: Iterable[Class]
-) -> Factors:
-    """Without noise every Z string is 1 on the vacuum, so its mean there is its damping."""
-    factors = {}
-    for counts in classes:
-        positions = terms.find(z_strings(plan, counts))
-        seen = moments.counts[positions].clip(max=1e300)
-        if seen.any():
-            means, weights = moments.means[positions], seen / seen.sum()
-            factors[counts] = Linearized(np.array(weights @ means.value), weights @ means.residuals)
-    return factors
-
-
 def is_usable(factor: Linearized) -> bool:
     return bool(factor.value > _SIGMAS * factor.stderr)
 
 
-def require_usable(factors: Factors, classes: Iterable[Class], mitigation: str) -> None:
-    by_symmetry = mitigation == "symmetry"
+def require_usable(factors: Factors, classes: Iterable[Class], *, by_symmetry: bool) -> None:
     classes = list(classes)
     if by_symmetry and not all(c in factors and is_usable(factors[c]) for c in classes):
         classes = below(classes)  # The lowest that fails is the cause.
@@ -152,14 +139,24 @@ def require_usable(factors: Factors, classes: Iterable[Class], mitigation: str) 
             cause = "is negative" if is_negative else "cannot be told from zero"
             suspects = "the sector and the bit order" if by_symmetry else "the calibration"
             raise FermiscopeError(
-                f"{name}, {factor.estimate()}, {cause}, so the noise cannot be divided out. Check "
+                f"{name}, {factor}, {cause}, so the noise cannot be divided out. Check "
                 f'{suspects}, or take more shots. The mitigation "none" gives raw values.'
             )
         if by_symmetry and factor.value - _SIGMAS * factor.stderr > WELL_ABOVE_ONE:
             warn(
-                f"{name} is {factor.estimate()}, but noise can only make it less than 1. The "
+                f"{name} is {factor}, but noise can only make it less than 1. The "
                 "sector looks wrong: check the numbers of electrons, and the bit order."
             )
+
+
+def widening(factors: Iterable[Linearized]) -> float:
+    """Fieller's 1 / (1 − (1.96 σ / f)²), for the worst known of the factors f ± σ.
+
+    A ratio with an uncertain divisor has a long tail away from 0, which first order misses. One
+    number widens all terms, so that errors which cancel between them still do.
+    """
+    worst = max((float(f.stderr / f.value) for f in factors), default=0)
+    return 1 / (1 - (1.96 * worst) ** 2) if worst > _WELL_KNOWN else 1.0
 
 
 def divide_out(means: Linearized, labels: Array, factors: list[Linearized]) -> Linearized:

@@ -7,29 +7,33 @@ over its strings in the sector. Without, a block is one qubit.
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
-from fermiscope._estimate.statistics._linearized import Estimate
+from fermiscope._estimate.readout._rates import Rates
+from fermiscope._estimate.readout._weighers import Kept, Weigher
 from fermiscope._support.bits import unpack_words
 from fermiscope._support.checks import Array
-from fermiscope._support.errors import FermiscopeError
 from fermiscope._support.kernels import kernel
 from fermiscope.plans._core._score import Score
-from fermiscope.plans._core._shots import Shots
 from fermiscope.plans._molecular._strings import strings_of
 
 MAX_STRINGS = 4000
 """Of one spin. Their matrix of misreads is inverted."""
 
 
-class Misreads:
-    def __init__(self, score: Score, calibration: Shots, kept: list[tuple[range, int]]) -> None:
-        self.score, self.n_qubits = score, calibration.plan.n_qubits
-        self.rates, self.rate_variances = _measured_rates(calibration)
+def can_tabulate(kept: Kept) -> bool:
+    return all(len(modes) < 63 and math.comb(len(modes), n) <= MAX_STRINGS for modes, n in kept)
+
+
+class Misreads(Weigher):
+    def __init__(self, score: Score, slots: Array | None, kept: Kept, rates: Rates) -> None:
+        super().__init__(score, slots, kept, rates)
+        self.chances, self.n_qubits = rates.value, len(rates.value)
         self.blocks = [(modes, strings_of(len(modes), count).masks) for modes, count in kept] or [
             (range(qubit, qubit + 1), np.arange(2)) for qubit in range(self.n_qubits)
         ]
-        self.edges = np.searchsorted(score.settings, np.arange(score.settings.max(initial=0) + 2))
         # Column 0 of every table is the empty Z-string, which normalizes.
         distinct, columns = zip(
             *(
@@ -47,29 +51,24 @@ class Misreads:
                 self._channel(block), signs
             )
 
-    def damping(self) -> dict[str, Estimate]:
-        factors, errors = 1 - self.rates.sum(1), np.sqrt(self.rate_variances.sum(1))
-        return {f"Z{j}": Estimate(float(factors[j]), float(errors[j])) for j in range(len(factors))}
-
     def values(self, settings: Array, words: Array) -> tuple[Array, Array]:
-        """(g, g₁) of each outcome. A setting's mean is Σ g / Σ g₁."""
-        rows, values = self._rows(words), np.empty(len(words))
+        rows, values = self._rows(words), np.zeros((len(words), self.width))
         self._weigh(settings, rows, np.zeros(0), values, self.tables[:0].copy())
         return values, self.tables[np.arange(len(self.blocks)), rows, 0].prod(1)
 
     def pulls(self, settings: Array, words: Array, scales: Array, means: Array) -> Array:
-        """The derivative of Σ_i scales[i] (g − means[i] g₁) by each entry of the tables."""
+        """The derivative of Σ_i scales[i] (g − means[i] u) by each entry of the tables."""
         rows, pulls, blocks = self._rows(words), np.zeros_like(self.tables), range(len(self.blocks))
-        self._weigh(settings, rows, scales, np.empty(len(words)), pulls)
+        self._weigh(settings, rows, scales, np.zeros((len(words), 1)), pulls)
         units = self.tables[blocks, rows, 0]
         for block in blocks:
             amounts = scales * means * units.prod(1) / units[:, block]
             pulls[block, :, 0] -= np.bincount(rows[:, block], amounts, pulls.shape[1])
         return pulls
 
-    def variance(self, pulls: Array) -> float:
-        """What the uncertainty of the rates adds to that of the sum with these `pulls`."""
-        slopes = np.zeros_like(self.rates)
+    def slopes(self, pulls: Array) -> Array:
+        """The derivative by each rate of the sum with these `pulls`."""
+        slopes = np.zeros_like(self.chances)
         for block, (modes, strings) in enumerate(self.blocks):
             channel, size = self._channel(block), len(strings)
             flow = -channel * (
@@ -78,15 +77,15 @@ class Misreads:
             ones = (strings[:, None] >> np.arange(len(modes)) & 1).astype(float)
             for held, sent in enumerate((1 - ones, ones)):
                 right, wrong = ((sent * (flow @ read)).sum(0) for read in (sent, 1 - sent))
-                slopes[modes, held] = wrong / self.rates[modes, held]
-                slopes[modes, held] -= right / (1 - self.rates[modes, held])
-        return float((slopes**2 * self.rate_variances).sum())
+                slopes[modes, held] = wrong / self.chances[modes, held]
+                slopes[modes, held] -= right / (1 - self.chances[modes, held])
+        return slopes
 
     def _channel(self, block: int) -> Array:
         """P(y | x) as [x, y]."""
         modes, strings = self.blocks[block]
         ones = strings[:, None] >> np.arange(len(modes)) & 1
-        wrong = self.rates[modes][np.arange(len(modes)), ones]
+        wrong = self.chances[modes][np.arange(len(modes)), ones]
         if_one, if_zero = (np.log(np.where(ones == bit, 1 - wrong, wrong)) for bit in (1, 0))
         return np.exp(if_one @ ones.T + if_zero @ (1 - ones).T)
 
@@ -99,38 +98,15 @@ class Misreads:
         return np.column_stack([np.searchsorted(strings, local) for (_, strings), local in pairs])
 
     def _weigh(self, settings: Array, rows: Array, *outputs: Array) -> None:
-        edges = np.pad(self.edges, (0, settings.max(initial=0)), mode="edge")
-        _products(edges, self.columns, self.score.weights, self.tables, settings, rows, *outputs)
-
-
-def _measured_rates(calibration: Shots) -> tuple[Array, Array]:
-    """[j, b] is the chance that qubit j is misread when it holds b. With its variance."""
-    totals = calibration.shots_per_setting
-    if calibration.plan.method != "readout" or not totals.all():
-        raise FermiscopeError(
-            "Correcting the readout needs shots in both calibration settings, the last two of the "
-            "plan. Run those with no preparation, or use a mitigation without calibration."
-        )
-    n = calibration.plan.n_qubits
-    wrong = np.zeros((n, 2))
-    for batch in calibration._loaded():
-        bits, held = unpack_words(batch.bits, n), np.repeat(batch.settings, batch.counts)
-        for bit in (0, 1):
-            wrong[:, bit] += (bits[held == bit] != bit).sum(0)
-    rates = (wrong / totals).clip(min=1e-12)
-    if (worst := rates.sum(1)).max() > 0.8:
-        raise FermiscopeError(
-            f"In the calibration shots qubit {worst.argmax()} tells next to nothing about what it "
-            "held. Check that they were run with no preparation, and check the order of the bits."
-        )
-    smoothed = (wrong + 1) / (totals + 2)
-    return rates, smoothed * (1 - smoothed) / totals
+        terms = self.score.edges(settings), self.columns, self.slots, self.score.weights
+        _products(*terms, self.tables, settings, rows, *outputs)
 
 
 @kernel
 def _products(
     edges: Array,
     columns: Array,
+    slots: Array,
     weights: Array,
     tables: Array,
     settings: Array,
@@ -140,13 +116,11 @@ def _products(
     pulls: Array,
 ) -> None:
     for i in range(len(rows)):
-        total = 0.0
         for term in range(edges[settings[i]], edges[settings[i] + 1]):
             product = weights[term]
             for block in range(len(tables)):
                 product *= tables[block, rows[i, block], columns[term, block]]
-            total += product
+            values[i, slots[term]] += product
             for block in range(len(pulls)):
                 row, column = rows[i, block], columns[term, block]
                 pulls[block, row, column] += scales[i] * product / tables[block, row, column]
-        values[i] = total

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import hashlib
 import zlib
 from typing import NamedTuple
 
@@ -66,6 +67,16 @@ def distinct(groups: Groups) -> Outcomes:
         bits[firsts],
         np.diff(firsts, append=len(bits)),
     )
+
+
+def fingerprint(batch: Batch) -> frozenset[int]:
+    """A number that tells these shots from others, if there are any.
+
+    The source alone cannot: all simulations with one seed share it.
+    """
+    sample = np.ascontiguousarray(batch.bits[:: 1 + len(batch.bits) // 2**14]).tobytes()
+    found = hashlib.blake2b(f"{batch.source} {len(batch.bits)}".encode() + sample, digest_size=8)
+    return frozenset([int.from_bytes(found.digest()) >> 1] if sample else [])
 
 
 def n_groups_for(n_terms: int, plan: Plan) -> int:

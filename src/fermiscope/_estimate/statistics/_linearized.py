@@ -1,46 +1,19 @@
-"""Numbers that carry their uncertainty."""
+"""Means over one set of shots, with the residual of each group of shots."""
 
 from __future__ import annotations
 
-import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from fermiscope._estimate.statistics._compose import digest, with_independent
+from fermiscope._estimate.statistics._graph import Source
+from fermiscope._estimate.statistics._uncertain import Estimate, from_shifts
 from fermiscope._support.checks import Array
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
-
-
-@dataclass(frozen=True, eq=False)
-class Estimate:
-    """A number or an array, with the standard error of each entry.
-
-    For a complex entry `stderr` is the root mean square of |error|, so it bounds both parts.
-    """
-
-    value: Any
-    stderr: Any
-
-    def __getitem__(self, index: Any) -> Estimate:
-        """Some entries of an array, with their errors."""
-        return Estimate(self.value[index], self.stderr[index])
-
-    def __format__(self, spec: str) -> str:
-        """`f"{energy:.3f}"` shows both numbers that way."""
-        return f"{self.value:{spec}} ± {self.stderr:{spec.lstrip('+')}}" if spec else str(self)
-
-    __iter__ = None  # Or `value, stderr = estimate` would unpack an array of two entries.
-
-    def __str__(self) -> str:
-        if np.ndim(self.value):
-            return f"<Estimate of shape {np.shape(self.value)}>"
-        if not self.stderr:
-            return f"{self.value:.12g} ± 0"
-        digits = max(0, 1 - math.floor(math.log10(self.stderr)))
-        return f"{self.value:.{digits}f} ± {self.stderr:.{digits}f}"
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,6 +26,8 @@ class Linearized:
 
     `unseen` is the most that terms which no shot saw can add to each value. Those need not cancel,
     so it adds up linearly. In quadrature with the rest, it keeps a 95 % interval valid.
+
+    This is the form that kernels work on, within one question. Answers leave as an `Estimate`.
     """
 
     value: Array
@@ -62,26 +37,6 @@ class Linearized:
     def __getitem__(self, index: Any) -> Linearized:
         unseen = self.unseen[index] if np.ndim(self.unseen) else self.unseen
         return Linearized(self.value[index], self.residuals[index], unseen)
-
-    def __add__(self, other: Linearized) -> Linearized:
-        residuals = self.residuals + other.residuals
-        return Linearized(self.value + other.value, residuals, self.unseen + other.unseen)
-
-    def __sub__(self, other: Linearized) -> Linearized:
-        residuals = self.residuals - other.residuals
-        return Linearized(self.value - other.value, residuals, self.unseen + other.unseen)
-
-    def __mul__(self, other: Linearized | Array | complex) -> Linearized:
-        """Entry by entry, with another estimate or with exact numbers."""
-        if not isinstance(other, Linearized):
-            residuals = self.residuals * np.asarray(other)[..., None]
-            unseen = self.unseen * abs(other) if np.any(self.unseen) else 0.0
-            return Linearized(self.value * other, residuals, unseen)
-        return replace(self * other.value + other * self.value, value=self.value * other.value)
-
-    @property
-    def real(self) -> Linearized:
-        return Linearized(self.value.real, self.residuals.real, self.unseen)
 
     @property
     def stderr(self) -> Array:
@@ -97,7 +52,13 @@ class Linearized:
         unseen = abs(matrix) @ self.unseen if np.ndim(self.unseen) else 0.0
         return Linearized(matrix @ self.value, residuals, unseen)
 
-    def estimate(self) -> Estimate:
-        if np.ndim(self.value):
-            return Estimate(self.value, self.stderr)
-        return Estimate(self.value.item(), float(self.stderr))
+    def estimate(self, batches: frozenset[int]) -> Estimate:
+        """`batches` are the fingerprints of those whose shots were dealt into the groups."""
+        found = from_shifts(self.value, {Source("groups", batches=batches): self.residuals})
+        if np.any(self.unseen):
+            name = "unseen", batches, digest(self.value)
+            return with_independent(found, Source(name, "bound"), self.unseen)
+        return found
+
+    def __str__(self) -> str:
+        return str(Estimate(self.value, self.stderr))

@@ -1,9 +1,22 @@
-"""Means of terms from a tally, with the residuals that carry their errors."""
+"""Means of terms from a tally, with the residuals that carry their errors.
+
+The variance of a term's mean m is taken from the scatter S of the groups of shots. Few groups can
+agree by luck: a term that five settings show may never meet the one bad qubit. So outcomes ±1 get
+
+    variance = S + K / (K + g − 1) × max(0, M − S),
+    M = (1 − m²) / N + (a + m² Σ_b k_b β_b) / s,
+
+and at least 4 / (N + 1)², for an outcome that has not shown yet. The term was seen by N shots, in s
+settings and g groups, on k_b qubits of block b. The first part of M is that of coin flips. The
+second is what the shots of a setting share: an offset of variance a, and a damping whose relative
+variance is β_b for each qubit. Those few numbers are fitted to the scatter of all terms together.
+"""
 
 from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,8 +25,9 @@ from fermiscope._support.checks import Array
 from fermiscope._support.kernels import in_threads, kernel
 from fermiscope._support.streams import random_word
 
-_PRIOR_GROUPS = 4
-"""The variance that a term is expected to have counts as much as the scatter of so many groups."""
+_PRIOR_GROUPS = 6
+"""K: the model counts as much as the scatter of so many groups."""
+_MOST_WEIGHT = 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,19 +42,59 @@ class Moments:
     is_rough: Array
 
 
-def moments(table: Array, *, is_binary: bool) -> Moments:
+class Flips(NamedTuple):
+    """What the model needs to know of terms whose outcomes are ±1."""
+
+    indices: Array
+    """Those of each term's Majoranas, which name it in every question."""
+    classes: Array
+    """[t, b] is k_b of term t."""
+    repeats: float
+    """The shots of a setting, or 1 if settings are not kept whole."""
+    salt: int = 0
+    """Other shots whose groups share columns with these need another."""
+
+
+def moments(table: Array, flips: Flips | None = None) -> Moments:
     n_groups, n_terms, _ = table.shape
     values, counts = np.zeros((2, n_terms))
     residuals = np.zeros((n_terms, n_groups), np.float32)
     spreads, grain = np.zeros((3, n_terms), np.float32), 1 + 2**17 // n_groups
-    found = values, counts, residuals, spreads
-    in_threads(partial(_fill, table, is_binary, *found), n_terms - 1, grain=grain)
-    shared = _shared_variance(values, counts, spreads) if is_binary else 0.0
-    if is_binary:
-        in_threads(partial(_pad, shared, *found), n_terms - 1, grain=grain)
-    is_rough = (spreads[0] <= _PRIOR_GROUPS) & (4 * shared * spreads[1] * counts > 1)
+    fill = partial(_fill, table, flips is not None, values, counts, residuals, spreads)
+    in_threads(fill, n_terms - 1, grain=grain)
+    is_rough = np.zeros(n_terms, bool)
+    if flips is not None:
+        (groups, evenness, scatter), n = spreads, counts + (counts == 0)
+        # 1 / s, less the part that coin flips already count.
+        shared = _shared(values, n, spreads, np.minimum(evenness, (flips.repeats - 1) / n), flips)
+        trust = _PRIOR_GROUPS / (_PRIOR_GROUPS + groups - 1)
+        lacking = trust * ((1 - values**2) / n + shared - scatter)
+        lacking = np.maximum(lacking, 4 / (n + 1) ** 2 - scatter) * (counts > 0)
+        pad = partial(_pad, flips.indices, np.uint64(flips.salt), lacking, residuals)
+        in_threads(pad, n_terms - 1, grain=grain)
+        is_rough = (groups <= _PRIOR_GROUPS) & (4 * shared * counts > 1)
     values[0], counts[0] = 1, np.inf
     return Moments(Linearized(values, residuals), counts, is_rough)
+
+
+def _shared(values: Array, counts: Array, spreads: Array, rarity: Array, flips: Flips) -> Array:
+    """rarity × (a + m² Σ k β), by least squares with no coefficient below 0."""
+    if not rarity.any():
+        return rarity
+    (groups, _, scatter), squares = spreads, values**2
+    design = np.vstack([rarity, flips.classes.T.clip(min=0) * (squares * rarity)])
+    # A scatter is about as uncertain as it is large, and terms with many groups must not rule.
+    weights = np.clip(groups - 1, 0, _MOST_WEIGHT) / (1 / counts + 0.01 * rarity) ** 2
+    gram, sums = (
+        (design * weights) @ design.T,
+        design @ (weights * (scatter - (1 - squares) / counts)),
+    )
+    free = np.ones(len(design))
+    while True:
+        fitted = free * np.linalg.lstsq(gram * np.outer(free, free), sums * free)[0]
+        if fitted.min() >= 0:
+            return fitted @ design
+        free[fitted.argmin()] = 0
 
 
 @kernel
@@ -79,47 +133,18 @@ def _fill(
 
 
 @kernel
-def _shared_variance(values: Array, counts: Array, spreads: Array) -> float:
-    """Of a term's mean in one group, beyond coin flips: the noise that a setting's shots share.
-
-    It is pooled over all terms, since one that few groups saw cannot show it.
-    """
-    excess, weights = 0.0, 0.0
-    for term in range(1, len(values)):
-        if spreads[0, term] > 1:
-            flips = (1 - values[term] ** 2) / counts[term]
-            # Terms with few shots in a group say little about it.
-            weight = min(spreads[0, term] - 1, 2 * _PRIOR_GROUPS) * counts[term] * spreads[1, term]
-            excess += weight * (spreads[2, term] - flips) / spreads[1, term]
-            weights += weight
-    return max(excess / weights, 0.0) if weights else 0.0
-
-
-@kernel
 def _pad(
-    shared: float,
-    values: Array,
-    counts: Array,
-    residuals: Array,
-    spreads: Array,
-    first: int,
-    last: int,
+    indices: Array, salt: np.uint64, lacking: Array, residuals: Array, first: int, last: int
 ) -> None:
-    """Few groups can agree by luck, and an outcome may not have shown up yet.
-
-    What the scatter lacks for those is added with random signs, so that it is independent of all
-    other terms.
-    """
+    """Add variance with random signs, so that it is independent of all other terms."""
     n_groups = residuals.shape[1]
     for term in range(first + 1, last + 1):
-        seen_in, count, scatter = spreads[0, term], counts[term], spreads[2, term]
-        expected = (1 - values[term] ** 2) / count + shared * spreads[1, term]
-        trust = _PRIOR_GROUPS / (_PRIOR_GROUPS + seen_in - 1)
-        lacking = max(trust * (expected - scatter), 4 / (count + 1) ** 2 - scatter)
-        if count and lacking > 0:
-            size, word = np.sqrt(lacking / n_groups), np.uint64(0)
+        if lacking[term] > 0:
+            size, key, word = np.sqrt(lacking[term] / n_groups), salt, salt
+            for index in indices[term]:
+                key = random_word(key, int(index)) if index >= 0 else key
             for group in range(n_groups):
                 if group & 63 == 0:
-                    word = random_word(np.uint64(term), group)
+                    word = random_word(key, group)
                 is_negative = np.int64((word >> np.uint64(group & 63)) & np.uint64(1))
                 residuals[term, group] += size * (1 - 2 * is_negative)

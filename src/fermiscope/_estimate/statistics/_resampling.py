@@ -1,9 +1,8 @@
-"""Median of means and the bootstrap, over the independent groups of shots."""
+"""The median of means, over the independent groups of shots."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
 
 import numpy as np
 
@@ -30,13 +29,6 @@ def median_of_means(values: Linearized, parts: int) -> Linearized:
     median = np.median(shifts.real, axis=-1) + 1j * np.median(shifts.imag, axis=-1)
     residuals = values.residuals * _median_scatter(parts)
     return Linearized(values.value + median, residuals, values.unseen)
-
-
-def bootstrapped(values: Linearized, resamples: Iterable[Linearized]) -> Linearized:
-    """`values`, with the scatter of the resamples for their error."""
-    drawn = np.stack([resample.value for resample in resamples], axis=-1)
-    scatter = drawn - drawn.mean(axis=-1, keepdims=True)
-    return Linearized(values.value, scatter / math.sqrt(drawn.shape[-1] - 1), values.unseen)
 
 
 def _median_scatter(parts: int) -> float:

@@ -11,6 +11,7 @@ from fermiscope._estimate.tallies._tally import Tally
 from fermiscope._estimate.tallies._terms import ChosenTerms, Terms
 from fermiscope._support.bits import words_from_indices
 from fermiscope._support.checks import Array
+from fermiscope.plans._core._details import details_of
 from fermiscope.plans._core._plan import Plan
 from fermiscope.plans._covers._quarter_turns import twins
 
@@ -40,7 +41,7 @@ def tie(plan: Plan, terms: Terms, moments: Moments) -> None:
 
 
 def _folded_blocks(plan: Plan) -> tuple[tuple[int, ...], ...]:
-    return plan.blocks if plan.details.get("folded") else ()
+    return plan.blocks if details_of(plan).folded else ()
 
 
 def _pairs(plan: Plan, terms: Terms) -> Iterator[tuple[Array, Array, Array]]:

@@ -17,6 +17,7 @@ from fermiscope._support.checks import Array
 from fermiscope.operators._encodings import encode
 from fermiscope.operators._operator import Operator
 from fermiscope.operators._sums import MajoranaSum
+from fermiscope.plans._core._details import details_of
 from fermiscope.plans._core._plan import Plan
 from fermiscope.plans._kinds._pauli_bases import PauliBases, bases_of, fermionic
 from fermiscope.plans._paulis._swap_pauli import eigenvalue, majorana_words, mode_counts
@@ -33,6 +34,8 @@ _MINOR_PART = 0.1
 
 class PauliTallier(Tallier):
     """A term is a Pauli word under the plan's encoding, and its class is that word's weight."""
+
+    has_long_words = True
 
     def __init__(self, plan: Plan) -> None:
         super().__init__(plan)
@@ -95,7 +98,7 @@ class PauliTallier(Tallier):
         if len(rare):
             some = np.append(0, rare)
             table = np.stack([tally.table[:, some, 0], np.outer(tally.shots, shares[some])], -1)
-            plain = moments(table, is_binary=False).means[1:]
+            plain = moments(table).means[1:]
             lacking = (1 / (1 + shares[rare] * n_settings) - plain.stderr**2).clip(min=0)
             signs = np.random.default_rng(0).choice(
                 np.array([-1, 1], np.float32), plain.residuals.shape
@@ -151,4 +154,4 @@ class PauliTallier(Tallier):
 
 def basis_probabilities(plan: Plan) -> Array:
     """[j, b] is the chance that a random plan reads qubit j in basis b."""
-    return np.array(plan.details.get("probabilities", np.full((plan.n_qubits, 3), 1 / 3)))
+    return np.array(details_of(plan).probabilities or np.full((plan.n_qubits, 3), 1 / 3))

@@ -1,131 +1,135 @@
-"""Sums over the shots of each setting of a Score, and the error bar that they support."""
+"""Sums over the shots of each setting of a Score, from the distinct outcomes of each batch."""
 
 from __future__ import annotations
 
-import zlib
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
-from fermiscope._support.bits import count_bits, n_words, pack_words
+from fermiscope._estimate.readout._weighers import Weigher
+from fermiscope._estimate.statistics._groups import fingerprint
+from fermiscope._support.bits import n_words
 from fermiscope._support.checks import Array
-from fermiscope.plans._core._plan import Plan
-from fermiscope.plans._core._shots import Batch, Shots
+from fermiscope._support.kernels import kernel
+from fermiscope._support.streams import random_word
+from fermiscope.plans._core._shots import Batch
 
-N_PARTS = 7
-"""Parts 0 to j hold a share 2^(j − 6) of the shots of every setting."""
-UNSEEN = 2
-"""Outcomes of a kind that none of the shots has shown, which an error bar allows for."""
-_LEAST_IN_A_PART = 16
+_VALUES_AT_ONCE = 2**19
 
 
-def outcomes(
-    prepared: Shots, kept: list[tuple[range, int]], batches: Iterable[Batch], first: int
-) -> Iterator[tuple[Array, Array, Array, Array]]:
-    """(parts, settings, words, counts) of the distinct outcomes that fit `kept`, batch by batch.
+class Outcomes(NamedTuple):
+    """counts[i] shots gave the packed bits words[i] in setting settings[i]."""
 
-    `batches` are those of `prepared` from number `first` on.
-    """
-    n, ends = prepared.plan.n_qubits, part_ends(prepared)
-    taken = np.zeros(len(ends), np.int64)
-    for earlier in prepared._batches[:first]:
-        np.add.at(taken, *earlier.runs())
-    for batch in batches:
-        firsts = np.empty_like(batch.counts)
-        for run, (setting, count) in enumerate(zip(batch.settings, batch.counts, strict=True)):
-            firsts[run], taken[setting] = taken[setting], taken[setting] + count
-        inside = (ends[batch.settings] - firsts[:, None]).clip(0, batch.counts[:, None])
-        cells = (batch.settings[:, None] * N_PARTS + np.arange(N_PARTS)).ravel()
-        cells = np.repeat(cells, np.diff(inside, prepend=0).ravel())
-        # Counts arrive sorted by outcome, so the first shots of a run are no fair sample.
-        rng = np.random.default_rng(zlib.crc32(batch.source.encode()))
-        for of_run in np.split(cells, np.cumsum(batch.counts)[:-1]):
-            rng.shuffle(of_run)
-        words = np.pad(batch.bits, [(0, 0), (0, 8 * n_words(n) - batch.bits.shape[1])]).view("<u8")
-        counts = np.ones(len(cells), np.int64)
-        if n + ends.size.bit_length() < 64:
-            keys, counts = np.unique(cells << n | words[:, 0].view(np.int64), return_counts=True)
-            cells, words = keys >> n, (keys & (1 << n) - 1).view(np.uint64)[:, None]
-        fits = np.ones(len(cells), bool)
-        for modes, count in kept:
-            fits &= count_bits(words & pack_words(np.isin(np.arange(n), modes))) == count
-        yield cells[fits] % N_PARTS, cells[fits] // N_PARTS, words[fits], counts[fits]
+    settings: Array
+    words: Array
+    counts: Array
+    names: Array
+    """Different within a batch, and the same whenever it is read."""
+
+    def only(self, rows: Array | slice) -> Outcomes:
+        return Outcomes(*(column[rows] for column in self))
+
+    def counted_by(self, weigher: Weigher) -> Iterator[Outcomes]:
+        """Those that it does not drop, a few at a time."""
+        drops = weigher.drops_the_rest and weigher.kept
+        kept = self.only(weigher.fits(self.words)) if drops else self
+        step = 1 + _VALUES_AT_ONCE // (weigher.width + 3)
+        return (kept.only(slice(i, i + step)) for i in range(0, len(kept.counts), step))
 
 
-def part_ends(data: Shots) -> Array:
-    totals = data.shots_per_setting[: len(data.plan.settings), None]
-    ends = -(-totals // 2 ** np.arange(N_PARTS)[::-1])
-    return np.minimum(ends.clip(min=_LEAST_IN_A_PART), totals)
-
-
-def spreads(plan: Plan, kept: list[tuple[range, int]]) -> Array:
-    """The variance of each setting's function over all outcomes that fit `kept`, equally likely."""
-    assert plan.score is not None
-    n_settings, draws = len(plan.settings), 256
-    if not kept:
-        varying = plan.score.masks.any(axis=1)
-        return np.bincount(plan.score.settings, varying * plan.score.weights**2, n_settings)
-    rng, bits = np.random.default_rng(0), np.zeros((draws, plan.n_qubits), bool)
-    for modes, count in kept:
-        bits[:, modes] = rng.random((draws, len(modes))).argsort(axis=1) < count
-    settings = np.repeat(np.arange(n_settings), draws)
-    values = plan.score.values(settings, np.tile(pack_words(bits), (n_settings, 1)))
-    return values.reshape(n_settings, draws).var(axis=1)
+def outcomes(batches: Iterable[Batch], n_qubits: int) -> Iterator[tuple[int, Outcomes]]:
+    """Each batch's fingerprint and outcomes. Equal ones are merged if they fit one word."""
+    for batch in (batch for batch in batches if len(batch.bits)):
+        padded = np.zeros((len(batch.bits), 8 * n_words(n_qubits)), np.uint8)
+        padded[:, : batch.bits.shape[1]] = batch.bits
+        words, settings = padded.view("<u8"), np.repeat(batch.settings, batch.counts)
+        counts = np.ones(len(words), np.int64)
+        if (size := n_qubits + int(batch.settings.max()).bit_length()) < 64:
+            keys = settings << n_qubits | words[:, 0].view(np.int64)
+            keys, counts = np.unique(
+                keys.astype(np.int32) if size < 32 else keys, return_counts=True
+            )
+            settings, bits = np.divmod(keys.astype(np.int64), 1 << n_qubits)
+            words = bits.view(np.uint64)[:, None]
+        yield min(fingerprint(batch)), Outcomes(settings, words, counts, np.arange(len(counts)))
 
 
 @dataclass(frozen=True, eq=False)
 class Sums:
-    """A setting's mean is Σ g / Σ u over its shots, where u is 1 unless misreads are undone.
+    """For each setting, sums over its shots of the (g[0], g[1], …, u) that a Weigher gives.
 
-    `moments` holds the sums of 1, u, g, u², ug and g², by part and setting. `reach` holds the
-    greatest −g/u and g/u.
+    Their scatter is kept as a count sketch. An outcome that came c times adds ±√c (g, u) to one
+    column of `sketch`, with the sign and the column drawn from its name and its batch. Products of
+    two columns' entries then add up to the sample covariance on average, as those of groups do.
     """
 
-    moments: Array
+    totals: Array
+    sketch: Array
+    counts: Array
+    """The shots that fit the sector."""
+    squares: Array
+    """The sums of u², u g[0] and g[0]²."""
     reach: Array
+    """The greatest −g[0] / u and g[0] / u."""
+    batches: set[int] = field(default_factory=set)
 
     @classmethod
-    def empty(cls, n_settings: int) -> Sums:
-        return cls(np.zeros((6, N_PARTS, n_settings)), np.full((2, N_PARTS, n_settings), -np.inf))
+    def empty(cls, n_settings: int, width: int, n_columns: int) -> Sums:
+        shapes = (width + 1,), (n_columns, width + 1), (), (3,)
+        totals, sketch, counts, squares = (np.zeros((n_settings, *shape)) for shape in shapes)
+        return cls(totals, sketch, counts, squares, np.full((n_settings, 2), -np.inf))
 
-    def add(self, parts: Array, settings: Array, counts: Array, g: Array, u: Array) -> None:
-        cells = parts * self.moments.shape[2] + settings
-        for total, values in zip(self.moments, (1, u, g, u * u, u * g, g * g), strict=True):
-            total += np.bincount(cells, counts * values, total.size).reshape(total.shape)
-        for greatest, values in zip(self.reach, (-g / u, g / u), strict=True):
-            np.maximum.at(greatest.reshape(-1), cells, values)
+    def add(self, weigher: Weigher, batch: int, found: Outcomes, rows: Array) -> None:
+        """Setting s is summed in row rows[s]."""
+        self.batches.add(batch)
+        tables = self.totals, self.sketch, self.counts, self.squares, self.reach
+        for part in found.counted_by(weigher):
+            values = *weigher.values(part.settings, part.words), weigher.fits(part.words)
+            _add(np.uint64(batch), rows, part.settings, part.counts, part.names, *values, *tables)
 
     def __add__(self, other: Sums) -> Sums:
-        return Sums(self.moments + other.moments, np.maximum(self.reach, other.reach))
+        names = "totals", "sketch", "counts", "squares"
+        totals, sketch, counts, squares = (getattr(self, x) + getattr(other, x) for x in names)
+        reach = np.maximum(self.reach, other.reach)
+        return Sums(totals, sketch, counts, squares, reach, self.batches | other.batches)
 
-    def up_to(self, part: int) -> Array:
-        return self.moments[:, : part + 1].sum(axis=1)
+    @property
+    def means(self) -> Array:
+        return self.totals[:, :-1] / self.totals[:, -1:]
 
-    def mean_and_variance(self, part: int, needed: Array, spread: Array) -> tuple[float, float]:
-        """Of the sum of the means of the `needed` settings, each of which has a shot.
 
-        The sample variance is too small while rare outcomes have hardly been seen. What is added
-        for them falls as 1 / shots², so a large experiment pays nothing.
-        """
-        from scipy.special import stdtrit
-
-        if not needed.any():
-            return 0.0, 0.0
-        n, u, g, uu, ug, gg = self.up_to(part)[:, needed]
-        (below, above), spread = self.reach[:, : part + 1, needed].max(axis=1), spread[needed]
-        means, freedom = g / u, (n - 1).clip(min=1)
-        scatter = (gg - 2 * means * ug + means**2 * uu).clip(min=0) / u**2 * n / freedom
-        variance = scatter.sum()
-        if variance > 0:
-            # Student's factor, with the degrees of freedom of Welch and Satterthwaite.
-            effective = 1 / ((scatter / variance) ** 2 / freedom).sum()
-            variance *= (stdtrit(effective, 0.975) / stdtrit(np.inf, 0.975)) ** 2
-        # A rare outcome that was seen may be more frequent than it has been so far.
-        again = 1.5 * (np.maximum(below + means, above - means) / n).max() ** 2
-        anywhere = UNSEEN * (spread / n).sum() / n.sum()
-        # After n equal outcomes, others may still have a chance of 3 / n.
-        is_quiet = (below + above) ** 2 <= 1e-18 * spread
-        in_quiet = (is_quiet * 9 * spread / (n + 2) ** 2).max()
-        alone = spread[n == 1].sum()
-        return float(means.sum()), float(variance + again + max(anywhere, in_quiet, alone))
+@kernel
+def _add(
+    batch: np.uint64,
+    rows: Array,
+    settings: Array,
+    counts: Array,
+    names: Array,
+    values: Array,
+    units: Array,
+    fits: Array,
+    totals: Array,
+    sketch: Array,
+    kept: Array,
+    squares: Array,
+    reach: Array,
+) -> None:
+    for i in range(len(counts)):
+        row, count, g, u = rows[settings[i]], counts[i], values[i, 0], units[i]
+        draw = random_word(batch, names[i])
+        size = np.sqrt(count) * (1 - 2 * np.int64(draw & np.uint64(1)))
+        column = sketch[row, np.int64(draw >> np.uint64(1)) % sketch.shape[1]]
+        total, own = totals[row], values[i]
+        for f in range(len(own)):
+            total[f] += count * own[f]
+            column[f] += size * own[f]
+        total[-1] += count * u
+        column[-1] += size * u
+        squares[row, 0] += count * u * u
+        squares[row, 1] += count * u * g
+        squares[row, 2] += count * g * g
+        if fits[i]:
+            kept[row] += count
+            reach[row, 0], reach[row, 1] = max(reach[row, 0], -g / u), max(reach[row, 1], g / u)

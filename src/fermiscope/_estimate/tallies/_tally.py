@@ -4,16 +4,16 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
-from functools import partial
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from fermiscope._estimate.readout._controls import one_body_parts
 from fermiscope._estimate.readout._symmetry import Class
-from fermiscope._estimate.statistics._groups import Groups, dealt, n_groups_for
-from fermiscope._estimate.statistics._moments import Moments
+from fermiscope._estimate.statistics._groups import Groups, dealt, fingerprint, n_groups_for
+from fermiscope._estimate.statistics._moments import Flips, Moments
 from fermiscope._estimate.tallies._terms import Terms
 from fermiscope._support.checks import Array
 from fermiscope._support.kernels import in_threads
@@ -21,13 +21,15 @@ from fermiscope._support.limits import require_memory
 from fermiscope.operators._operator import Operator
 from fermiscope.operators._sums import MajoranaSum, monomial_label
 from fermiscope.plans._core._plan import Plan
-from fermiscope.plans._core._shots import Batch, Shots
+from fermiscope.plans._core._shots import Batch, Shots, summed
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
 Adder = Callable[[Groups, Array, int, int], None]
 """Adds the shots of groups first to last − 1 to a table: (groups, table, first, last)."""
+
+_RESAMPLED_GROUPS = 256
 
 UNMEASURABLE = -1
 """The class of a term that no setting of the ensemble can show."""
@@ -39,12 +41,16 @@ class Tally:
 
     table: Array
     shots: Array
+    batches: frozenset[int] = frozenset()
+    """The fingerprints of those that were tallied."""
 
     def __add__(self, other: Tally) -> Tally:
-        return Tally(self.table + other.table, self.shots + other.shots)
+        return Tally(
+            self.table + other.table, self.shots + other.shots, self.batches | other.batches
+        )
 
     def first_groups(self, n_groups: int) -> Tally:
-        return Tally(self.table[:n_groups], self.shots[:n_groups])
+        return Tally(self.table[:n_groups], self.shots[:n_groups], self.batches)
 
     def regrouped(self, sources: Array) -> Tally:
         """Group g is the sum of the groups sources[:, g]."""
@@ -53,10 +59,11 @@ class Tally:
             table += self.table[row]
         return Tally(table, self.shots[sources].sum(axis=0))
 
-    def merged(self, most: int) -> Tally:
-        """With at most this many groups, a power of two. Even groups stay even."""
+    @cached_property
+    def merged(self) -> Tally:
+        """In few enough groups to resample. Group g goes to g mod their number, which is even."""
         n_groups = len(self.shots)
-        return self.regrouped(np.arange(n_groups).reshape(-1, min(most, n_groups)))
+        return self.regrouped(np.arange(n_groups).reshape(-1, min(_RESAMPLED_GROUPS, n_groups)))
 
     def redrawn(self, rng: np.random.Generator) -> Tally:
         """Groups drawn with replacement, even and odd apart, since each half weights the other."""
@@ -76,6 +83,8 @@ class Tallier(ABC):
     """Outcomes are ±1, and whole numbers are tallied."""
     is_plain = False
     """A shot counts as its expected share of every term, so only the plain estimator exists."""
+    has_long_words = False
+    """The class of a monomial can be higher than half its degree."""
 
     def __init__(self, plan: Plan) -> None:
         self.plan = plan
@@ -106,6 +115,14 @@ class Tallier(ABC):
         """The share of the plan's random settings that show each term."""
         labels, classes = self.labelled(terms)
         return np.array([*map(self.share_seen, classes), 0])[labels]
+
+    def flips(self, terms: Terms, salt: int) -> Flips | None:
+        if not self.is_binary:
+            return None
+        shares = self.plan.shares if self.keeps_settings_whole else np.ones(1)
+        repeats = np.square(shares, dtype=float).sum() / shares.sum()
+        classes = self.classes(terms) if repeats > 1 else np.zeros((len(terms), 0))
+        return Flips(terms.indices, classes, repeats, salt)
 
     def label(self, terms: Terms, term: int) -> str:
         return monomial_label(terms.indices[term].tolist())
@@ -149,10 +166,12 @@ class Tallier(ABC):
         tally.shots[:] += groups.shots()
 
     def tally(self, data: Shots, terms: Terms) -> Tally:
-        return data._summed(partial(self._tally_of, terms, data.shots))
+        return summed(data, partial(self._tally_of, terms, data.shots))
 
     def _tally_of(self, terms: Terms, all_shots: int, batches: Iterable[Batch], _: int) -> Tally:
         tally, adder = self.empty(terms, all_shots), self.adder(terms)
+        found: set[int] = set()
         for batch in batches:
             self.add(adder, batch, tally)
-        return tally
+            found |= fingerprint(batch)
+        return replace(tally, batches=frozenset(found))

@@ -15,8 +15,9 @@ from fermiscope._support.bits import count_bits
 from fermiscope._support.checks import Array
 from fermiscope._support.errors import FermiscopeError, warn
 from fermiscope.operators._sums import monomial_label
+from fermiscope.plans._core._details import details_of
 from fermiscope.plans._core._plan import Plan
-from fermiscope.plans._core._shots import Shots
+from fermiscope.plans._core._shots import Shots, prepared_counts
 
 _FEW_SETTINGS = 20
 _MOST_ROUGH = 0.1
@@ -60,7 +61,7 @@ def twirled_classes(plan: Plan, classes: Sequence[Class], asked: Array) -> Array
 
     A cover shows higher terms by luck, and too seldom. `asked` numbers the classes that must be.
     """
-    order = plan.details.get("order", math.inf)
+    order = details_of(plan).order
     is_twirled = np.array([sum(counts) <= order for counts in classes])
     if not is_twirled[asked].all():
         raise FermiscopeError(
@@ -108,11 +109,11 @@ def require_seen(
             f"no {plan.method} setting can show it. Use the method pauli."
         )
     remedy = f"This {plan.method} plan does not measure it: use one that does, such as matchgate."
-    is_uniform = plan.random and plan.details.get("uniform", True)
+    is_uniform = plan.random and details_of(plan).uniform
     if is_uniform and (rarest := tallier.shares(terms)[unseen].min()):
         enough = float(f"{1.05 * math.log(100 * n_terms) / rarest:.2g}")
         remedy = f"About {enough:,.0f} settings would see every term, 99 times in 100."
-    if lacking := int(np.count_nonzero(data.shots_per_setting[: len(plan.settings)] == 0)):
+    if lacking := int(np.count_nonzero(prepared_counts(data) == 0)):
         note = f"{lacking:,} of this plan's {len(plan.settings):,} settings have no shots yet."
         remedy = f"{remedy} {note}" if is_uniform else f"{note} Measure those too."
     raise FermiscopeError(
