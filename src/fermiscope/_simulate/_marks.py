@@ -1,4 +1,4 @@
-"""A few numbers by which a folder knows the state that it was simulated on."""
+"""A few numbers by which simulated shots know their state."""
 
 import numpy as np
 
@@ -9,6 +9,12 @@ from fermiscope._support.checks import Array
 from fermiscope.gaussian._state import GaussianState
 
 
+def state_notes(state: State) -> dict[str, Array]:
+    """Marks can be compared only between states of one form."""
+    form = "covariance" if isinstance(state, GaussianState) else "amplitudes"
+    return {"state": state_mark(state), "state_form": np.array(form)}
+
+
 def state_mark(state: State) -> Array:
     """Fixed projections. Unlike a hash, they ignore rounding and a global phase."""
     turns = np.sqrt([[2], [3], [5], [7]]) * np.arange(1, 2 * state.n_modes + 1) ** 2
@@ -16,10 +22,6 @@ def state_mark(state: State) -> Array:
         return (np.sin(turns) @ state.covariance * np.cos(turns)).sum(axis=1)
     weights = np.exp(1j * turns[:, ::2] + 0.3 * np.sin(turns[:, 1::2]))
     return np.abs([_weighted_sum(state, row) for row in weights])
-
-
-def is_same_mark(ours: Array, theirs: Array) -> bool:
-    return bool(np.linalg.norm(ours - theirs) <= 1e-4 * np.linalg.norm(ours))
 
 
 def _weighted_sum(state: State, weights: Array) -> complex:

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
+from fermiscope._simulate._marks import state_notes
 from fermiscope._simulate.samplers._runs import Runs, Sampler, chunks
 from fermiscope._simulate.states._accepted import State, as_state
 from fermiscope._simulate.states._state_vector import StateVector
@@ -21,7 +22,7 @@ from fermiscope._support.streams import random_uniform, random_word, resolve_see
 from fermiscope._support.tables import load
 from fermiscope.gaussian._state import GaussianState
 from fermiscope.noise._channels import Noise, as_noise, noise_note
-from fermiscope.plans._core._plan import Plan
+from fermiscope.plans._core._plan import Plan, parts_of
 from fermiscope.plans._core._shots import Batch, Shots
 
 SAMPLERS = {
@@ -31,6 +32,7 @@ SAMPLERS = {
     ("StateVector", "circuit"): "_simulate.samplers._evolved:circuit_sampler",
     ("GaussianState", "rotation"): "_simulate.samplers._covariance:rotation_sampler",
     ("GaussianState", "permutation"): "_simulate.samplers._covariance:permutation_sampler",
+    ("GaussianState", "circuit"): "_simulate.samplers._bonds:gaussian_sampler",
     ("GaussianState", "pauli"): "_simulate.samplers._local:gaussian_sampler",
     ("MatrixProductState", "pauli"): "_simulate.samplers._mps:pauli_sampler",
     ("MatrixProductState", "permutation"): "_simulate.samplers._mps:permutation_sampler",
@@ -51,10 +53,34 @@ def simulate(
     seed: int | None = None,
     client: object = None,
 ) -> Shots:
-    """All the shots of `plan` on `state`, in memory.
+    """Sample all the shots of a plan from a known state, in memory.
 
-    One seed gives the same shots whatever the number of threads, and also on the cluster of a Dask
-    `client`. For more shots than memory holds, use `Experiment.simulate`.
+    The gates are perfect, and only the readout is noisy. For more shots than memory holds, use
+    `Experiment.simulate`.
+
+    A matrix product state of n qubits and bond dimension χ is never truncated. A shot costs n χ²
+    in Pauli bases, and about χ² 2^(n/4) under Majorana permutations (at most 62 qubits). Rotations
+    and other circuits cost what a state vector does. A Slater determinant is far cheaper as a
+    GaussianState.
+
+    Args:
+        plan: what to measure.
+        state: a StateVector, GaussianState or MatrixProductState on the plan's modes.
+        noise: a readout channel of `fermiscope.noise`, or its name, such as "bitflip:0.02".
+        seed: one seed gives the same shots on any number of threads or workers.
+        client: a Dask client, whose workers then make the shots.
+
+    Returns:
+        The shots, for `estimate`. They know their state, and do not add to those of another.
+
+    Raises:
+        FermiscopeError: if the state or noise does not fit the plan, or memory is too small.
+
+    Example:
+        >>> import fermiscope as fs
+        >>> plan = fs.plans.matchgate(4, shots=1000, seed=1)
+        >>> fs.simulate(plan, fs.ground_state(fs.hubbard(2)), seed=1).shots
+        1000
     """
     simulation = Simulation.checked(plan, state, noise, seed)
     require_memory(
@@ -71,7 +97,8 @@ class Chunk:
 
     source: str
     runs: Runs
-    is_calibration: bool
+    part: int
+    """Its place in `parts_of(plan)`."""
 
 
 @dataclass(frozen=True)
@@ -91,10 +118,10 @@ class Simulation:
         return cls(plan, as_state(state, n_modes=plan.n_modes), channel, resolve_seed(seed))
 
     def chunks(self) -> Iterator[Chunk]:
-        parts = [self.plan] + ([self.plan.calibration] if self.plan.calibration else [])
-        cuts = ((part, runs) for part in parts for runs in chunks(part.shares))
-        for number, (part, runs) in enumerate(cuts):
-            yield Chunk(f"{SIMULATED} seed {self.seed} chunk {number}", runs, part is not self.plan)
+        parts = enumerate(parts_of(self.plan))
+        cuts = ((runs, place) for place, part in parts for runs in chunks(part.plan.shares))
+        for number, cut in enumerate(cuts):
+            yield Chunk(f"{SIMULATED} seed {self.seed} chunk {number}", *cut)
 
     def batches(self, done: Collection[str] = (), *, client: object = None) -> Iterator[Batch]:
         """Every batch whose source is not in `done`."""
@@ -102,7 +129,7 @@ class Simulation:
             advance(sum(chunk.runs.shots for chunk in self.chunks() if chunk.source in done))
             wanted = (chunk for chunk in self.chunks() if chunk.source not in done)
             for batch in spread(checked_client(client), Simulation.batch, self, wanted):
-                yield batch
+                yield replace(batch, notes=self.notes)
                 advance(len(batch.bits))
 
     def __reduce__(self) -> tuple[type[Simulation], tuple[object, ...]]:
@@ -110,29 +137,28 @@ class Simulation:
         return Simulation, (self.plan, self.state, self.noise, self.seed)
 
     def batch(self, chunk: Chunk) -> Batch:
-        runs, part = chunk.runs, "calibration " if chunk.is_calibration else ""
-        sampler = self._calibration_sampler if chunk.is_calibration else self._sampler
-        bits = sampler(runs, stream_key(self.seed, f"{part}outcomes"))
+        runs, part = chunk.runs, parts_of(self.plan)[chunk.part]
+        if chunk.part not in self._samplers:
+            state = self.state
+            if part.is_calibration:
+                state = GaussianState.from_occupations(np.zeros(self.plan.n_modes, int))
+            self._samplers[chunk.part] = sampler_for(state, part.plan)
+        prefix = "calibration " if part.is_calibration else ""
+        bits = self._samplers[chunk.part](runs, stream_key(self.seed, f"{prefix}outcomes"))
         if self.noise is not None:
             misreads = self.noise._misread_chances(self.plan.n_qubits)
-            key = stream_key(self.seed, f"{part}noise")
+            key = stream_key(self.seed, f"{prefix}noise")
             runs.in_threads(lambda some: _misread(misreads, *some, key, bits))
-        settings = runs.settings + chunk.is_calibration * len(self.plan.settings)
-        return Batch(chunk.source, settings, runs.counts, bits, {"noise": self.noise_note})
-
-    @property
-    def noise_note(self) -> Array:
-        return np.array(noise_note(self.noise))
+        return Batch(chunk.source, runs.settings + part.span.start, runs.counts, bits)
 
     @cached_property
-    def _sampler(self) -> Sampler:
-        return sampler_for(self.state, self.plan)
+    def notes(self) -> dict[str, Array]:
+        """What every batch says of its noise and its state."""
+        return {"noise": np.array(noise_note(self.noise)), **state_notes(self.state)}
 
     @cached_property
-    def _calibration_sampler(self) -> Sampler:
-        assert self.plan.calibration is not None
-        vacuum = GaussianState.from_occupations(np.zeros(self.plan.n_modes, int))
-        return sampler_for(vacuum, self.plan.calibration)
+    def _samplers(self) -> dict[int, Sampler]:
+        return {}
 
 
 def sampler_for(state: State, plan: Plan) -> Sampler:

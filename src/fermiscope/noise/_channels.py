@@ -48,7 +48,14 @@ class Noise(ABC):
 
 @dataclass(frozen=True)
 class BitFlip(Noise):
-    """ρ → (1 − p) ρ + p XρX. `p` is one number, or one for each qubit."""
+    """ρ → (1 − p) ρ + p XρX just before the readout: either bit is misread with probability p.
+
+    Args:
+        p: one number, or one for each qubit, ancillas included.
+
+    Raises:
+        FermiscopeError: p is not between 0 and 1.
+    """
 
     p: Probability
 
@@ -58,7 +65,14 @@ class BitFlip(Noise):
 
 @dataclass(frozen=True)
 class Depolarizing(Noise):
-    """ρ → (1 − p) ρ + p I/2. `p` is one number, or one for each qubit."""
+    """ρ → (1 − p) ρ + p I/2 just before the readout: either bit is misread with probability p/2.
+
+    Args:
+        p: one number, or one for each qubit, ancillas included.
+
+    Raises:
+        FermiscopeError: p is not between 0 and 1.
+    """
 
     p: Probability
 
@@ -68,7 +82,14 @@ class Depolarizing(Noise):
 
 @dataclass(frozen=True)
 class AmplitudeDamping(Noise):
-    """|1⟩ decays to |0⟩ with probability `p`, which is one number, or one for each qubit."""
+    """|1⟩ decays to |0⟩ with probability p just before the readout. A 0 is never misread.
+
+    Args:
+        p: one number, or one for each qubit, ancillas included.
+
+    Raises:
+        FermiscopeError: p is not between 0 and 1.
+    """
 
     p: Probability
 
@@ -78,9 +99,15 @@ class AmplitudeDamping(Noise):
 
 @dataclass(frozen=True)
 class Readout(Noise):
-    """A 0 is read as 1 with probability `p01`, and a 1 as 0 with probability `p10`.
+    """Readout errors that differ for the two bits.
 
-    Each is one number, or one for each qubit.
+    Args:
+        p01: the probability that a 0 is read as 1. One number, or one for each qubit, ancillas
+            included.
+        p10: likewise, that a 1 is read as 0.
+
+    Raises:
+        FermiscopeError: a probability is not between 0 and 1.
     """
 
     p01: Probability
@@ -102,6 +129,11 @@ def as_noise(value: object) -> Noise | None:
     """A channel, from itself or from text such as "bitflip:0.02" or "none"."""
     if value is None or isinstance(value, Noise):
         return value
+    if hasattr(value, "pair_time") or str(value).strip().lower().startswith("gates:"):
+        raise FermiscopeError(
+            "Gate noise needs a circuit to act on. Give the device as the sampler of fs.measure, "
+            "or add --preparation. Here, use a readout channel such as readout:0.01,0.02."
+        )
     name, _, numbers = str(value).strip().lower().partition(":")
     if (name, numbers) == ("none", ""):
         return None

@@ -13,22 +13,17 @@ from fermiscope._support.kernels import kernel
 from fermiscope.circuits._batch import CircuitBatch
 from fermiscope.circuits._gates import CZ, U
 from fermiscope.noise._device import SCHEDULES, Device
+from fermiscope.noise._model import gate_noise, twirled_fsim
 
 _MOMENTS, _LATE = SCHEDULES.index("moments"), SCHEDULES.index("late")
 
 
 def device_factors(device: Device, circuits: CircuitBatch, starts: Array, read: Array) -> Array:
     """Rows starts[c] to starts[c + 1] of `read` list qubits of circuit c, padded with −1."""
-    line = device._along(circuits.n_qubits)
-    rates = 1 / np.column_stack([line["t2"], line["t1"]])
-    decay = rates @ [0.5, 0.25]  # The Pauli error of a qubit in one second.
-    # What decay and coherent errors leave of a gate's error is taken to depolarize.
-    single = (line["single"] - decay * line["single_time"]).clip(min=0)
-    pair = line["pair"] - (decay[1:] + decay[:-1]) * line["pair_time"]
-    # Twirled, fSim gives the errors XX and YY with the first chance, and ZI, IZ and ZZ the second.
-    coherent = np.column_stack([line["pair_swap"] ** 2 / 4, line["pair_phase"] ** 2 / 16])
-    pair = (pair - coherent @ [2, 3]).clip(min=0)
-    losses = -np.log1p(-2 * line["readout"])
+    n = circuits.n_qubits
+    device._along(n)
+    noise = gate_noise(device, np.arange(n), np.arange(n - 1)[:, None] + [0, 1])
+    losses = -np.log1p(-noise.misreads.sum(axis=1))
     losses = np.append(losses, 0)[read].sum(axis=1)
     _carry_back(
         circuits.kinds,
@@ -36,10 +31,10 @@ def device_factors(device: Device, circuits: CircuitBatch, starts: Array, read: 
         np.rint(circuits.angles / (np.pi / 2)).astype(np.int8),
         circuits.starts,
         SCHEDULES.index(device.schedule),
-        np.concatenate([line["single_time"], line["pair_time"]]),
-        -np.log1p(-np.concatenate([4 / 3 * single, 16 / 15 * pair])),
-        2 * coherent,
-        rates,
+        np.concatenate([noise.single_time, noise.pair_time]),
+        -np.log1p(-np.concatenate([4 / 3 * noise.single, 16 / 15 * noise.pair])),
+        2 * twirled_fsim(noise.fsim),
+        noise.rates,
         starts,
         read,
         losses,

@@ -32,13 +32,24 @@ def dmrg(
     sector: Sector | None = None,
     tolerance: float = 1e-7,
 ) -> MatrixProductState:
-    """The lowest state in `sector`, which is the Hamiltonian's own unless it is given.
+    """The ground state as a matrix product state, by quimb's DMRG. It needs the extra `mps`.
 
-    When the sector has spins, the chain holds the two spins of each orbital side by side.
+    It suits Hamiltonians whose terms join near neighbours. An energy penalty keeps the state in its
+    sector. If that has spins, the two spins of each orbital sit side by side on the chain, and
+    `state.order` names the mode on each site. Operators and plans keep their usual numbering.
 
     Args:
-        bond_dimension: the most that is kept. Raise it until the energy stops falling.
-        tolerance: the change of the energy in a sweep, relative to Σ |coefficient|, to stop at.
+        hamiltonian: Ours, or another library's, on three modes or more.
+        bond_dimension: The most that is kept. Raise it until the energy stops falling.
+        sector: The electrons, in place of the Hamiltonian's own. With neither, all numbers are
+            searched.
+        tolerance: The change of the energy in a sweep, relative to Σ |coefficient|, to stop at.
+
+    Returns:
+        The state. Its energy is an upper bound.
+
+    Raises:
+        FermiscopeError: If the state leaves its sector, with ⟨(N − η)²⟩ above 1e-4.
     """
     operator = as_hamiltonian(hamiltonian)
     n = whole_number("For dmrg, n_modes", operator.n_modes, least=3)

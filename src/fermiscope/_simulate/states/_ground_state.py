@@ -40,12 +40,43 @@ class Solution:
 
 
 def ground_state(hamiltonian: object, *, sector: Sector | None = None) -> StateVector:
-    """The lowest state in `sector`, which is the Hamiltonian's own unless it is given."""
+    """The exact ground state, by full configuration interaction.
+
+    Args:
+        hamiltonian: Ours, or another library's.
+        sector: The electrons, in place of the Hamiltonian's own. With neither, all numbers are
+            searched.
+
+    Returns:
+        The state, whose largest amplitude is positive. Of a degenerate level it is any one.
+
+    Raises:
+        FermiscopeError: If the problem would not fit in memory, or the Hamiltonian does not
+            conserve `sector`.
+    """
     return ground_energy_and_state(hamiltonian, sector)[1]
 
 
 def ground_energy(hamiltonian: object, *, sector: Sector | None = None) -> float:
-    """The energy of `ground_state`. It needs far less memory than the state."""
+    """The exact ground energy. It needs far less memory than `ground_state`.
+
+    Args:
+        hamiltonian: Ours, or another library's.
+        sector: The electrons, in place of the Hamiltonian's own. With neither, all numbers are
+            searched.
+
+    Returns:
+        The lowest eigenvalue in the sector, with the Hamiltonian's constant.
+
+    Raises:
+        FermiscopeError: If the problem would not fit in memory, or the Hamiltonian does not
+            conserve `sector`.
+
+    Example:
+        >>> import fermiscope as fs
+        >>> round(fs.ground_energy(fs.hubbard(2), sector=fs.Sector(up=1, down=0)), 6)
+        -1.0
+    """
     return _solve(as_hamiltonian(hamiltonian), sector).energy
 
 

@@ -21,6 +21,13 @@ class MatrixProductState:
 
     Site s holds mode order[s], and |b0 b1 …⟩ = (a†_order[0])^b0 (a†_order[1])^b1 … |vacuum⟩. By
     default site s is mode s, and so qubit s. The state is normalized, and kept right-canonical.
+
+    Args:
+        tensors: One for each site, of shape (left bond, 2, right bond). The outer bonds are 1.
+        order: The mode on each site. Jordan-Wigner strings run along the sites.
+
+    Raises:
+        FermiscopeError: If the bonds do not match, or the tensors multiply to zero.
     """
 
     tensors: tuple[Array, ...]
@@ -45,15 +52,26 @@ class MatrixProductState:
 
     @property
     def n_modes(self) -> int:
+        """The number of modes, which is that of sites."""
         return len(self.tensors)
 
     @property
     def bond_dimension(self) -> int:
-        """The largest."""
+        """The size of the largest bond."""
         return max(len(tensor) for tensor in self.tensors)
 
     def expectation(self, operator: object) -> float | complex:
-        """The exact ⟨operator⟩, which is a float if the operator is Hermitian."""
+        """The exact ⟨ψ|operator|ψ⟩, by contracting the chain.
+
+        Args:
+            operator: One of our operators, or another library's, on the same modes.
+
+        Returns:
+            A float if the operator is Hermitian, and otherwise a complex number.
+
+        Raises:
+            FermiscopeError: If the operator has another number of modes.
+        """
         pauli = along_chain(as_operator(operator, n_modes=self.n_modes), self.order)
         edge = np.ones((1, 1, 1))  # [bra, operator, ket]
         for tensor, factor in zip(self.tensors, matrix_product(pauli), strict=True):
@@ -63,7 +81,14 @@ class MatrixProductState:
         return value.real if pauli.is_hermitian() else value
 
     def to_vector(self) -> Array:
-        """The amplitudes, as StateVector takes them."""
+        """The amplitudes of a short chain.
+
+        Returns:
+            2^n amplitudes with mode 0 least significant, as `StateVector` takes them.
+
+        Raises:
+            FermiscopeError: If they would not fit in memory.
+        """
         n = self.n_modes
         require_state_memory(n, copies=4)
         vector: Array = np.ones((1, 1), complex)

@@ -20,7 +20,17 @@ from fermiscope.operators._sums import PauliSum
 
 @dataclass(frozen=True, eq=False, repr=False)
 class StateVector:
-    """Σ_b amplitudes[b] |b⟩, where bit p of b is the occupation of mode p (Jordan-Wigner)."""
+    """Σ_b amplitudes[b] |b⟩, where bit p of b is the occupation of mode p (Jordan-Wigner).
+
+    Attributes:
+        amplitudes: 2^n complex numbers of norm 1. For another library's order, use
+            `interop.import_state`.
+
+    Example:
+        >>> import fermiscope as fs
+        >>> fs.StateVector([0, 1, 0, 0]).rdm(1).real.diagonal().tolist()
+        [1.0, 0.0]
+    """
 
     amplitudes: Array
 
@@ -38,10 +48,21 @@ class StateVector:
 
     @property
     def n_modes(self) -> int:
+        """The number of modes, which is that of qubits."""
         return len(self.amplitudes).bit_length() - 1
 
     def expectation(self, operator: object) -> float | complex:
-        """The exact ⟨operator⟩, which is a float if the operator is Hermitian."""
+        """The exact ⟨ψ|operator|ψ⟩.
+
+        Args:
+            operator: One of our operators, or another library's, on the same modes.
+
+        Returns:
+            A float if the operator is Hermitian, and otherwise a complex number.
+
+        Raises:
+            FermiscopeError: If the operator has another number of modes.
+        """
         pauli = as_operator(operator, n_modes=self.n_modes).to_pauli()
         basis = np.flatnonzero(self.amplitudes)
         vector = self.amplitudes[basis]
@@ -49,7 +70,17 @@ class StateVector:
         return value.real if pauli.is_hermitian() else value
 
     def rdm(self, k: int) -> Array:
-        """The exact D[p1…pk, q1…qk] = ⟨a†p1…a†pk a_qk…a_q1⟩."""
+        """The exact D[p1…pk, q1…qk] = ⟨a†p1…a†pk a_qk…a_q1⟩.
+
+        Args:
+            k: The number of particles: 1 for the 1-RDM, 2 for the 2-RDM.
+
+        Returns:
+            A complex tensor with 2k axes, each over all modes.
+
+        Raises:
+            FermiscopeError: If it would not fit in memory.
+        """
         k, n = whole_number("k", k, least=1), self.n_modes
         require_rdm_memory(n, k)
         tuples, basis = ascending_tuples(n, k), np.flatnonzero(self.amplitudes)

@@ -1,0 +1,1 @@
+"""Whole noisy circuits on a `noise.Device`, with independent shots."""
