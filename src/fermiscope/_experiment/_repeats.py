@@ -3,89 +3,116 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable
 
 import numpy as np
 
+from fermiscope._experiment._copies import circuits_of
+from fermiscope._formats.counts._twice import BEYOND_CHANCE, mixed, surprise
 from fermiscope._support.checks import Array
-from fermiscope.plans._core._plan import Plan
-from fermiscope.plans._core._shots import Batch, BatchSource
+from fermiscope.plans._core._batch import Batch
 
-_UNNAMED = re.compile(r"(counts|bits) [0-9a-f]+")
-"""Sources that are a hash of the shots. Any other names a job, and is trusted."""
-_BEYOND_CHANCE = 20.0
-"""−ln of a probability."""
+RUN = np.dtype(
+    [
+        ("owner", "<i4"),
+        ("arm", "<i4"),
+        ("setting", "<i4"),
+        ("copy", "<i4"),
+        ("count", "<i8"),
+        ("mark", "<u8"),
+    ]
+)
+"""The shots of one circuit from one source, its `owner`. `copy` is −1 where none is named.
 
-
-def repeated_settings(
-    plan: Plan, stored: Sequence[BatchSource], new: Sequence[BatchSource]
-) -> dict[str, Array]:
-    """For each new source that repeats earlier batches, the settings in which it does.
-
-    A few shots can agree by chance. They count only if every setting that could agree does, and
-    together they are improbable or more than the plan asks for.
-    """
-    if not any(_UNNAMED.fullmatch(batch.source) for batch in new):
-        return {}
-    batches = [*stored, *new]
-    runs = [batch.runs() for batch in batches]
-    settings, counts = map(np.concatenate, zip(*runs, strict=True))
-    if np.bincount(settings).max(initial=0) < 2:
-        return {}
-    edges = np.cumsum([0, *(len(some) for some, _ in runs)])
-    owners = np.repeat(np.arange(len(batches)), np.diff(edges))
-    alike = _first_equal(_mixed([settings, counts]))
-    could_agree = (owners >= len(stored)) & (owners[alike] < owners)
-    marks = np.zeros(len(settings), np.uint64)
-    for number in np.unique(owners[np.isin(alike, alike[could_agree])]):
-        batch = batches[number].load()
-        starts = np.cumsum(batch.counts) - batch.counts
-        marks[edges[number] : edges[number + 1]] = np.add.reduceat(_shot_marks(batch), starts)
-    agrees = could_agree & (owners[_first_equal(marks)] < owners)
-    is_surplus = np.bincount(settings, counts, plan.n_settings) > plan.shots_per_setting
-    found = {}
-    for number in np.unique(owners[agrees]):
-        source, span = batches[number].source, slice(edges[number], edges[number + 1])
-        if not _UNNAMED.fullmatch(source):
-            continue
-        same, surprise = settings[span][agrees[span]], _surprise(batches[number].load())
-        surprise = surprise[agrees[span]]
-        if surprise.max() > _BEYOND_CHANCE or (
-            len(same) == could_agree[span].sum()
-            and (surprise.sum() > _BEYOND_CHANCE or is_surplus[same].all())
-        ):
-            found[source] = same
-    return found
+`mark` is a hash of the circuit and its shots, which ignores their order.
+"""
+_ROWS_AT_ONCE = 2**20
 
 
-def _surprise(batch: Batch) -> Array:
+def is_unnamed(source: str) -> bool:
+    """Whether a source is only a hash of its shots. Any other names a job, and is trusted."""
+    return re.fullmatch(r"(counts|bits) [0-9a-f]+", source) is not None
+
+
+def runs_of(batch: Batch, arm_number: int, *, marked: bool = True) -> Array:
+    circuits = circuits_of(batch)
+    runs = np.zeros(len(circuits), RUN)
+    runs["arm"], (runs["setting"], runs["copy"], runs["count"]) = arm_number, circuits.T
+    if marked and len(runs):
+        firsts, hashes, counts = _outcomes(batch)
+        sums = np.add.reduceat(hashes * counts.astype(np.uint64), firsts)
+        runs["mark"] = mixed([_shapes(runs), sums])
+    return runs
+
+
+def surprise_of(batch: Batch) -> Array:
     """For each run, −ln of the most that the chance of its counts can be."""
-    from scipy.special import gammaln
-
-    def stirling_rest(n: Array) -> Array:
-        return gammaln(n + 1) - n * np.log(n)
-
-    _, rows, repeats = np.unique(_shot_marks(batch), return_index=True, return_counts=True)
-    runs = np.searchsorted(np.cumsum(batch.counts), rows, side="right")
-    return np.bincount(runs, stirling_rest(repeats)) - stirling_rest(batch.counts)
+    firsts, hashes, counts = _outcomes(batch)
+    which = np.repeat(np.arange(len(firsts)), np.diff(firsts, append=len(hashes)))
+    return surprise(which, hashes, counts)
 
 
-def _shot_marks(batch: Batch) -> Array:
-    words = np.pad(batch.bits, [(0, 0), (0, -batch.bits.shape[1] % 8)]).view(np.uint64)
-    return _mixed([np.repeat(batch.settings, batch.counts), *words.T])
+def repeated_runs(
+    runs: Array, earlier: Array, is_surplus: Array, surprises: Callable[[], Array]
+) -> Array:
+    """A mask of the `runs` of one source that copy some of `earlier`.
+
+    A few shots can agree by chance. They count only if they agree with an earlier source in every
+    circuit where both have as many shots, and together are improbable or more than the plan asks
+    for, which `is_surplus` says for each run.
+    """
+    repeated = np.zeros(len(runs), bool)
+    places = _places(earlier["mark"], runs["mark"])
+    if not (agrees := places >= 0).any():
+        return repeated
+    owners, places, n_owners = earlier["owner"][agrees], places[agrees], earlier["owner"].max() + 1
+    rivals = _places(_shapes(earlier), _shapes(runs))
+    n_could = np.bincount(earlier["owner"][rivals >= 0], minlength=n_owners)
+    is_whole = np.bincount(owners, minlength=n_owners) == n_could
+    n_rivals = np.bincount(rivals[rivals >= 0], minlength=len(runs))
+    evidence, enough = surprises()[places], BEYOND_CHANCE + np.log(n_rivals.max())
+    # Among several sources with as many shots of a circuit, one may well agree by chance.
+    is_alone = is_whole[owners] & (n_rivals[places] == 1)
+    is_copied = np.bincount(owners, ~(is_surplus[places] & is_alone), n_owners) == 0
+    is_copied &= is_alone.sum() == np.count_nonzero(n_rivals)
+    is_copied |= is_whole & (np.bincount(owners, evidence, n_owners) > enough)
+    is_copied[owners[evidence > enough]] = True
+    # Many small jobs can be too few shots each, and yet improbable together.
+    if is_alone.sum() == np.count_nonzero(n_rivals) and evidence[is_alone].sum() > enough:
+        is_copied[owners[is_alone]] = True
+    repeated[places[is_copied[owners]]] = True
+    return repeated
 
 
-def _mixed(columns: Sequence[Array]) -> Array:
-    """A 64-bit hash of each row."""
-    hashes = np.ones(len(columns[0]), np.uint64)
-    for column in columns:
-        hashes += column.view(np.uint64)
-        for _ in range(3):
-            hashes *= np.uint64(0x9E3779B97F4A7C15)
-            hashes ^= hashes >> np.uint64(32)
-    return hashes
+def _outcomes(batch: Batch) -> tuple[Array, Array, Array]:
+    """(each run's first stretch, hashes, counts) for the stretches of equal shots."""
+    bits, sizes = batch.bits, circuits_of(batch)[:, 2]
+    edges, starts = np.cumsum(sizes) - sizes, []
+    for first in range(0, len(bits), _ROWS_AT_ONCE):
+        part = bits[first : first + _ROWS_AT_ONCE]
+        is_new = np.arange(len(part)) == 0
+        for column in part.T:
+            is_new[1:] |= column[1:] != column[:-1]
+        is_new[edges[(edges >= first) & (edges < first + len(part))] - first] = True
+        starts.append(first + np.flatnonzero(is_new))
+    rows = np.concatenate(starts)
+    words = np.zeros((len(rows), -(-bits.shape[1] // 8) * 8), np.uint8)
+    words[:, : bits.shape[1]] = bits.take(rows, axis=0)
+    hashes = mixed(list(words.view(np.uint64).T))
+    return np.searchsorted(rows, edges), hashes, np.diff(rows, append=len(bits))
 
 
-def _first_equal(values: Array) -> Array:
-    _, firsts, which = np.unique(values, return_index=True, return_inverse=True)
-    return firsts[which]
+def _shapes(runs: Array) -> Array:
+    return mixed([runs[name] for name in ("arm", "setting", "copy", "count")])
+
+
+def _places(values: Array, table: Array) -> Array:
+    """Where each of many values is in a short table, or −1."""
+    order, low = np.argsort(table), np.uint64(2**18 - 1)
+    sieve = np.zeros(2**18, bool)
+    sieve[table & low] = True
+    near = np.flatnonzero(sieve[(values & low).view(np.int64)])
+    found = order[np.searchsorted(table[order], values[near]).clip(max=len(table) - 1)]
+    places = np.full(len(values), -1)
+    places[near] = np.where(table[found] == values[near], found, -1)
+    return places
