@@ -3,7 +3,6 @@
 from dataclasses import replace
 
 import cirq
-import cirq_google
 import numpy as np
 import pytest
 import sympy
@@ -18,13 +17,14 @@ from qiskit_aer.noise import NoiseModel, depolarizing_error
 from qiskit_aer.primitives import SamplerV2
 
 import fermiscope as fs
-from fermiscope._devices._placement import Chip
+from fermiscope._devices._chip import Chip
 from fermiscope.circuits._batch import CircuitBatch
 from fermiscope.plans._kinds._gate_lists import GateLists
 from fermiscope.plans._kinds._pauli_bases import PauliBases
 from fermiscope.plans._kinds._rotations import Rotations
 
 import reference as dense
+from machines import CheckingBackend, quiet_processor
 
 SECTOR = fs.Sector(up=2, down=1)
 
@@ -103,7 +103,7 @@ def test_every_kind_of_setting_runs_in_native_gates(rng, kind, machine):
     if machine == "statevector":
         sampler = StatevectorSampler(seed=7)
     elif machine == "rainbow":
-        sampler, qubits = quiet_rainbow(), cirq.LineQubit.range(6)
+        sampler, qubits = quiet_processor("rainbow"), cirq.LineQubit.range(6)
         preparation = cirq_preparation(qubits)
         vector = cirq_vector(preparation, qubits)
     else:
@@ -114,32 +114,6 @@ def test_every_kind_of_setting_runs_in_native_gates(rng, kind, machine):
     starts = [vector if s < len(plan.settings) else np.eye(64)[0] for s in range(plan.n_settings)]
     exact = [np.abs(c.apply(v)) ** 2 for c, v in zip(plan.circuits(), starts, strict=True)]
     dense.assert_drawn_from(dense.histograms(data), np.array(exact))
-
-
-def quiet_rainbow():
-    """It refuses gates and pairs that the device lacks."""
-    device = cirq_google.engine.create_device_from_processor_id("rainbow")
-    checking = cirq_google.ValidatingSampler(device=device, sampler=cirq.Simulator(seed=1))
-    return cirq_google.engine.SimulatedLocalProcessor(
-        processor_id="quiet", sampler=checking, device=device
-    ).get_sampler()
-
-
-class CheckingBackend(GenericBackendV2):
-    """A quiet line that, like hardware, takes only its own gates."""
-
-    def __init__(self, entangler):
-        line = CouplingMap.from_line(7, bidirectional=False)
-        gates = [entangler, "rz", "sx", "x"]
-        super().__init__(7, gates, coupling_map=line, noise_info=False, seed=1)
-        self.set_options(seed_simulator=4)
-
-    def run(self, circuits, **options):
-        for circuit in circuits:
-            for step in circuit.data:
-                qubits = tuple(circuit.find_bit(qubit).index for qubit in step.qubits)
-                assert self.target.instruction_supported(step.name, qubits)
-        return AerSimulator().run(circuits, **options)
 
 
 @pytest.mark.parametrize("make", [StatevectorSampler, SamplerV2])
@@ -198,7 +172,7 @@ def bad_preparations():
         (cirq.Circuit(cirq.X(q[0]) ** sympy.Symbol("t")), simulator, "unbound parameters"),
         (cirq.Circuit(cirq.X(q[6])), simulator, "7 qubits"),
         (cirq.Circuit(cirq.X(cirq.GridQubit(1, 1))), simulator, "which modes"),
-        (QuantumCircuit(6), simulator, "needs a Cirq circuit"),
+        ([1.5], simulator, "A preparation is a Circuit"),
         (QuantumCircuit(6), "ibm_torino", "Expected a Qiskit"),
         (QuantumCircuit(6), GenericBackendV2(5), "line of 6"),
     ]
@@ -215,11 +189,10 @@ def test_a_bad_preparation_is_refused_with_nothing_written(tmp_path, preparation
     ("qubits", "message"),
     [
         ([0, 1, 2], "6 different"),
-        ([0, 1, 2, 3, 4, 6], "does not couple"),
         (range(2, 8), "no qubit 7"),
     ],
 )
-def test_qubits_that_are_no_line_are_refused(qubits, message):
+def test_a_placement_that_the_device_lacks_is_refused(qubits, message):
     with pytest.raises(fs.FermiscopeError, match=message):
         fs.run(small_plan(), QuantumCircuit(6), CheckingBackend("cz"), qubits=qubits)
 
@@ -229,7 +202,7 @@ def test_a_preparation_whose_modes_are_in_doubt_is_refused():
     swapped.x(0)
     moved = transpile(swapped, coupling_map=CouplingMap.from_line(2), initial_layout=[1, 0])
     with pytest.raises(fs.FermiscopeError, match="was transpiled"):
-        fs.run(plan, moved, StatevectorSampler())
+        fs.run(plan, moved, StatevectorSampler(), qubits=[0, 1])
     line = cirq.LineQubit.range(2)
     with pytest.raises(fs.FermiscopeError, match="could be mode 0"):
         fs.run(plan, cirq.Circuit(cirq.X(line[0])), cirq.Simulator(), qubits=line[::-1])
@@ -257,6 +230,7 @@ def test_a_resumed_run_does_not_replay_its_seed(tmp_path, make):
     assert not np.array_equal(*bits.reshape(2, 64))
 
 
+@pytest.mark.filterwarnings("ignore:Routing")
 @pytest.mark.parametrize("form", ["initialize", "unitary", "toffoli", "permutation", "cirq"])
 def test_wide_gates_leave_every_mode_in_its_place(rng, form):
     from qiskit.circuit.library import PermutationGate
@@ -278,7 +252,10 @@ def test_wide_gates_leave_every_mode_in_its_place(rng, form):
     if form == "cirq":
         q, qubits = cirq.LineQubit.range(4), None
         turns = (cirq.ry(angle)(q[j]) for j, angle in enumerate([2.0, 0.4, 1.2, 2.6]))
-        preparation, sampler = cirq.Circuit(turns, cirq.CCX(q[0], q[3], q[1])), quiet_rainbow()
+        preparation, sampler = (
+            cirq.Circuit(turns, cirq.CCX(q[0], q[3], q[1])),
+            quiet_processor("rainbow"),
+        )
     plan = fs.Plan("own", 4, PauliBases(np.full((1, 4), 2)), np.array([2000]))
     data = fs.run(plan, preparation, sampler, qubits=qubits)
     dense.assert_drawn_from(dense.histograms(data), chances)

@@ -1,71 +1,69 @@
-"""Lines of physical qubits: checking those that are given, and finding a good one."""
+"""Which physical qubits hold the modes: the user's, or the placement with the fewest gates."""
 
 from __future__ import annotations
 
-import heapq
 import itertools
-from collections import defaultdict
-from collections.abc import Hashable, Iterable, Mapping
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Hashable, Iterable, Iterator, Sequence
+from typing import Any, NamedTuple
 
-from fermiscope._support.errors import FermiscopeError
+import numpy as np
 
-Line = tuple[Any, ...]
+from fermiscope._devices._chip import Chip, Line
+from fermiscope._devices._machine import Machine
+from fermiscope._devices._routing import Layout
+from fermiscope._support.checks import Array
+from fermiscope._support.errors import FermiscopeError, warn
+from fermiscope.plans._core._plan import Plan
+from fermiscope.plans._kinds._gate_lists import GateLists
 
-_BEAM = 400
-"""Lines kept at each length. At most `_SAME_END` of them end at one qubit, for variety."""
-_SAME_END = 12
-_GATES_A_BOND = 4
-BROKEN = 0.4
-"""A qubit or a coupler with this much error is never chosen."""
+_SAMPLE = 16
+_MANY = 1.5, 20
+"""Routing is worth a warning if it multiplies the gates by the first and adds the second."""
 
 
-@dataclass(frozen=True)
-class Chip:
-    """The readout error of each qubit, and the gate error of each coupler, in both directions."""
+class Needs(NamedTuple):
+    """The pairs of qubits of the two-qubit gates that an experiment runs."""
 
-    qubits: Mapping[Any, float]
-    couplers: Mapping[tuple[Any, Any], float]
+    width: int
+    n_modes: int
+    preparations: list[Array]
+    measuring: list[Array]
+    """Those of a sample of the settings."""
 
-    def require_line(self, line: Line) -> None:
-        for qubit in line:
-            if qubit not in self.qubits:
-                raise FermiscopeError(f"The device has no qubit {qubit!r}. Check qubits.")
-        for pair in itertools.pairwise(line):
-            if pair not in self.couplers:
-                raise FermiscopeError(
-                    f"The device does not couple the qubits {pair[0]} and {pair[1]}. Give qubits "
-                    "that form a line, or leave qubits out to have one chosen."
-                )
+    @classmethod
+    def of(cls, plans: Sequence[Plan], preparations: Iterable[Array], width: int) -> Needs:
+        measuring = []
+        for settings in {id(plan.settings): plan.settings for plan in plans}.values():
+            # Rotations all have one shape, but each list of gates may join other qubits.
+            step = 1 if isinstance(settings, GateLists) else 1 + len(settings) // _SAMPLE
+            rows = np.arange(len(settings))[::step]
+            measuring += [two_qubit(circuit.qubits) for circuit in settings.circuits(rows, "cz")]
+        distinct = {pairs.tobytes(): pairs for pairs in map(two_qubit, preparations)}
+        return cls(width, plans[0].n_modes, list(distinct.values()), measuring)
 
-    def best_line(self, length: int) -> Line:
-        """A beam search for the least sum of errors."""
-        steps = defaultdict(list)
-        for (a, b), error in sorted(self.couplers.items()):
-            if max(error, self.qubits[b]) < BROKEN:
-                steps[a].append((b, _GATES_A_BOND * error + self.qubits[b]))
-        beam: list[tuple[float, Line]]
-        beam = [(error, (qubit,)) for qubit, error in self.qubits.items() if error < BROKEN]
-        for _ in range(length - 1):
-            by_end = defaultdict(list)
-            for cost, line in beam:
-                for qubit, more in steps[line[-1]]:
-                    if qubit not in line:
-                        by_end[qubit].append((cost + more, (*line, qubit)))
-            varied = (heapq.nsmallest(_SAME_END, lines) for lines in by_end.values())
-            beam = heapq.nsmallest(_BEAM, itertools.chain.from_iterable(varied))
-        if not beam:
-            raise FermiscopeError(
-                f"The plan needs a line of {length} working qubits, ancillas included, and none "
-                f"was found among the device's {len(self.qubits)}. Give one as qubits, or use a "
-                "larger device."
-            )
-        return min(beam)[1]
+    def edges(self) -> set[tuple[int, int]]:
+        return _edges(self.preparations + self.measuring)
+
+    def gates(self, layout: Layout | None) -> float:
+        """The mean number of two-qubit gates in a whole circuit, with routing or without."""
+        sample = self.measuring[:: 1 + len(self.measuring) // _SAMPLE]
+        return sum(
+            np.mean([len(layout.routed(p, how)[0] if layout else p) for p in circuits], dtype=float)
+            for circuits, how in ((self.preparations, "prepare"), (sample, "leave"))
+            if circuits
+        )
+
+
+def two_qubit(qubits: Array) -> Array:
+    return qubits[qubits[:, 0] != qubits[:, 1]].astype(np.int64)
+
+
+def _edges(circuits: list[Array]) -> set[tuple[int, int]]:
+    return set(map(tuple, np.unique(np.sort(np.concatenate(circuits)), axis=0).tolist()))
 
 
 def given_lines(qubits: Any, length: int) -> list[Line]:
-    """From one line or a list of lines."""
+    """From one placement or a list of them."""
     if qubits is None:
         return []
     entries = list(qubits) if isinstance(qubits, Iterable) else [qubits]
@@ -77,7 +75,63 @@ def given_lines(qubits: Any, length: int) -> list[Line]:
             or not len({*line}) == len(line) == length
         ):
             raise FermiscopeError(
-                f"The plan needs a line of {length} different qubits, its modes and then its "
-                f"ancillas, but qubits has {list(line)}."
+                f"The plan needs {length} different qubits, its modes and then its ancillas, but "
+                f"qubits has {list(line)}."
             )
     return lines
+
+
+def layouts(machine: Machine, needs: Needs, lines: Sequence[Line]) -> list[Layout]:
+    """One for each of `lines`, or else the best that was found."""
+    chip = machine._chip
+    if lines or chip is None:
+        lines = [machine._checked_qubits(line) for line in lines or [machine._first(needs.width)]]
+        found = [_layout(machine, needs, line) for line in lines]
+    else:
+        candidates = (_layout(machine, needs, line) for line in _candidates(chip, needs))
+        found = [min(candidates, key=needs.gates)]
+    bare, routed = needs.gates(None), max(map(needs.gates, found))
+    if routed > max(_MANY[0] * bare, bare + _MANY[1]):
+        warn(
+            f"Routing on {machine.name} takes a circuit from {bare:,.0f} two-qubit gates to "
+            f"{routed:,.0f}, and its noise grows alike. Choose an ansatz whose gates follow the "
+            "device's couplers, or give a better placement as qubits."
+        )
+    return found
+
+
+def _layout(machine: Machine, needs: Needs, line: Line) -> Layout:
+    edges = frozenset(needs.edges() | _chains(needs.width, needs.n_modes // 2))
+    if (line, edges) not in machine._layouts:
+        machine._layouts[line, edges] = Layout(machine._chip, line, edges, machine._swaps)
+    return machine._layouts[line, edges]
+
+
+def _chains(width: int, cut: int) -> set[tuple[int, int]]:
+    """The bonds of a line, but for the one that ends at `cut`."""
+    return {bond for bond in itertools.pairwise(range(width)) if bond[1] != cut}
+
+
+def _candidates(chip: Chip, needs: Needs) -> Iterator[Line]:
+    """The circuit's own graph if it fits; else one chain a spin with rungs between, or a line."""
+    width, edges, n_found = needs.width, needs.edges(), 0
+    if edges <= _chains(width, 0) and (found := chip.embedding(width, _chains(width, 0))):
+        yield found
+        return
+    chains = _chains(width, needs.n_modes // 2)
+    rungs = sorted(edges - chains)
+    for stride, is_direct in itertools.product((1, 2, 4), (True, False)):
+        kept = rungs[::stride]
+        if len(rungs) > width or (stride > 1 and len(rungs) < stride):
+            break
+        if not is_direct:  # A free qubit in the middle of each rung.
+            kept = [(end, width + i) for i, rung in enumerate(kept) for end in rung]
+        if found := chip.embedding(width + (0 if is_direct else len(kept) // 2), [*chains, *kept]):
+            n_found += 1
+            yield found[:width]
+            if stride == 1 and is_direct:
+                return
+    if found := chip.embedding(width, _chains(width, 0)):
+        yield found
+    elif not n_found:
+        yield chip.best_line(width)  # It says what is missing.

@@ -33,12 +33,22 @@ def from_cirq(
     spin_order: str | None = None,
     n_modes: int | None = None,
 ) -> PauliSum:
-    """Our operator for a PauliSum or PauliString of Cirq.
+    """Our operator for one of Cirq's.
 
     Args:
+        value: A PauliSum or PauliString.
         qubits: Cirq's qubit for each of ours. By default, LineQubit(j) is qubit j.
-        spin_order: "interleaved" moves modes of alternating spin to our order, under Jordan-Wigner.
-        n_modes: The number of qubits, if the last ones may be idle.
+        spin_order: "interleaved" if even modes have spin up and odd ones spin down. Those of spin
+            up then move to the front, with the signs that fermions need. "blocked" keeps the
+            numbers, and is the default.
+        n_modes: The number of modes, if the last ones may be idle.
+
+    Returns:
+        The Pauli sum.
+
+    Raises:
+        FermiscopeError: For another kind of object, or other qubits than LineQubits without
+            `qubits`.
     """
     cirq = _cirq()
     if not isinstance(value, cirq.PauliSum | cirq.PauliString):
@@ -52,7 +62,21 @@ def from_cirq(
 def to_cirq(
     operator: object, *, qubits: Sequence[Any] | None = None, spin_order: str | None = None
 ) -> Any:
-    """Cirq's PauliSum of an operator, under Jordan-Wigner. The inverse of `from_cirq`."""
+    """Cirq's form of an operator, under Jordan-Wigner. The inverse of `from_cirq`.
+
+    Args:
+        operator: Any of our operators. For another encoding, pass
+            `operator.to_pauli(encoding=...)`.
+        qubits: Cirq's qubit for each of ours. By default, LineQubit(j) is qubit j.
+        spin_order: "interleaved" gives spin up the even modes, with the signs that fermions need.
+            "blocked" keeps our numbers, and is the default.
+
+    Returns:
+        A cirq.PauliSum.
+
+    Raises:
+        FermiscopeError: If `qubits` does not list one for each mode.
+    """
     cirq, pauli = _cirq(), exported_pauli(operator, spin_order)
     line = cirq.LineQubit.range(pauli.n_modes) if qubits is None else list(qubits)
     if not len(set(line)) == len(line) == pauli.n_modes:
@@ -68,14 +92,22 @@ def to_cirq(
 def shots_from_cirq(
     results: Any, plan: Plan, *, settings: Sequence[int] | None = None, key: str | None = None
 ) -> Shots:
-    """The shots in what a sampler's `run`, `run_sweep` or `run_batch` returned.
+    """The shots of a plan's circuits that you ran in Cirq.
 
     Each circuit measures qubits 0, 1, … in that order under one key, or qubit j under a key that
     ends in j, as OpenQASM's c_0, c_1, … do.
 
     Args:
+        results: What a sampler's `run`, `run_sweep` or `run_batch` returned.
+        plan: The plan whose circuits were run.
         settings: The setting of each result, in order. By default they are all the plan's settings.
         key: The key to read, if there are others.
+
+    Returns:
+        The shots, for `fs.estimate`.
+
+    Raises:
+        FermiscopeError: If the number of results or of bits does not fit the plan.
     """
     return shots_from_tables([_bits(one, key) for one in _flattened(results)], plan, settings)
 

@@ -17,10 +17,18 @@ from fermiscope.operators._operator import as_operator
 
 
 def from_ffsim(value: Any, *, n_modes: int | None = None) -> MolecularHamiltonian | MajoranaSum:
-    """Our operator for an ffsim Hamiltonian, FermionOperator or MolecularData.
+    """Our operator for one of ffsim's.
 
-    A FermionOperator does not know its number of orbitals, which says where spin down begins. Give
-    `n_modes` if the last orbitals may be idle.
+    Args:
+        value: Any of its Hamiltonians, a FermionOperator or a MolecularData.
+        n_modes: Twice the orbitals of a FermionOperator, if its last ones may be idle. That says
+            where spin down begins.
+
+    Returns:
+        A MolecularHamiltonian for molecular integrals, and otherwise a MajoranaSum.
+
+    Raises:
+        FermiscopeError: For another kind of object.
     """
     ffsim = require("ffsim", purpose="from_ffsim")
     sector = None
@@ -51,7 +59,17 @@ def from_ffsim(value: Any, *, n_modes: int | None = None) -> MolecularHamiltonia
 
 
 def to_ffsim(operator: object) -> Any:
-    """ffsim's Hamiltonian for a MolecularHamiltonian, or else its FermionOperator."""
+    """ffsim's form of an operator. The inverse of `from_ffsim`.
+
+    Args:
+        operator: Any of our operators. Qubits are read as modes under Jordan-Wigner.
+
+    Returns:
+        The matching molecular Hamiltonian for a MolecularHamiltonian, or else a FermionOperator.
+
+    Raises:
+        FermiscopeError: For a sum of terms on an odd number of modes.
+    """
     ffsim = require("ffsim", purpose="to_ffsim")
     ours = as_operator(operator)
     if isinstance(ours, MolecularHamiltonian):

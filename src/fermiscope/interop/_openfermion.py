@@ -27,12 +27,21 @@ from fermiscope.operators._operator import Operator, as_operator
 def from_openfermion(
     value: Any, *, spin_order: str | None = None, n_modes: int | None = None
 ) -> Operator:
-    """Our operator for a QubitOperator, a MolecularData, or any of OpenFermion's fermion operators.
+    """Our operator for one of OpenFermion's.
 
     Args:
-        spin_order: "interleaved" if even modes have spin up and odd ones spin down, which moves
-            those of spin up to the front. "blocked" keeps the numbers. Fermion operators need it.
+        value: A QubitOperator, a MolecularData, or any of its fermion operators.
+        spin_order: "interleaved" if even modes have spin up and odd ones spin down. Those of spin
+            up then move to the front, with the signs that fermions need. "blocked" keeps the
+            numbers. Fermion operators need one of the two.
         n_modes: The number of modes, if the last ones may be idle.
+
+    Returns:
+        A MolecularHamiltonian for a MolecularData or a Hermitian InteractionOperator, a PauliSum
+        for a QubitOperator, and otherwise a MajoranaSum.
+
+    Raises:
+        FermiscopeError: For another kind of object, or a fermion operator without `spin_order`.
     """
     library = require("openfermion", purpose="from_openfermion")
     if isinstance(value, library.QubitOperator):
@@ -56,12 +65,17 @@ def from_openfermion(
 
 
 def to_openfermion(operator: object, *, spin_order: str | None = None) -> Any:
-    """A QubitOperator, FermionOperator or InteractionOperator, for a PauliSum, a MajoranaSum or a
-    MolecularHamiltonian.
+    """OpenFermion's form of an operator. The inverse of `from_openfermion`.
 
     Args:
-        spin_order: "interleaved" gives spin up the even modes, as OpenFermion's chemistry does.
-            "blocked" keeps our numbers. Fermion operators need it.
+        operator: Any of our operators.
+        spin_order: "interleaved" gives spin up the even modes, with the signs that fermions need.
+            "blocked" keeps our numbers. Fermion operators need one of the two; OpenFermion's
+            chemistry is interleaved.
+
+    Returns:
+        A QubitOperator for a PauliSum, a FermionOperator for a MajoranaSum, and an
+        InteractionOperator for a MolecularHamiltonian.
     """
     library = require("openfermion", purpose="to_openfermion")
     ours = as_operator(operator)

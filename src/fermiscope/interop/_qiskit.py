@@ -21,10 +21,19 @@ from fermiscope.plans._core._shots import Shots
 
 
 def from_qiskit(value: Any, *, spin_order: str | None = None) -> PauliSum:
-    """Our operator for a SparsePauliOp, a Pauli or a SparseObservable. Qubit j stays qubit j.
+    """Our operator for one of Qiskit's. Qubit j stays qubit j.
 
-    With `spin_order="interleaved"`, it is taken as the Jordan-Wigner image of modes whose spins
-    alternate, and those of spin up are moved to the front.
+    Args:
+        value: A SparsePauliOp, Pauli or SparseObservable.
+        spin_order: "interleaved" if even modes have spin up and odd ones spin down. Those of spin
+            up then move to the front, with the signs that fermions need. "blocked" keeps the
+            numbers, and is the default.
+
+    Returns:
+        The Pauli sum.
+
+    Raises:
+        FermiscopeError: For another kind of object, or a coefficient that is still a parameter.
     """
     info = _module("quantum_info")
     if isinstance(value, info.SparseObservable):
@@ -38,7 +47,17 @@ def from_qiskit(value: Any, *, spin_order: str | None = None) -> PauliSum:
 
 
 def to_qiskit(operator: object, *, spin_order: str | None = None) -> Any:
-    """The SparsePauliOp of an operator, under Jordan-Wigner. The inverse of `from_qiskit`."""
+    """Qiskit's form of an operator, under Jordan-Wigner. The inverse of `from_qiskit`.
+
+    Args:
+        operator: Any of our operators. For another encoding, pass
+            `operator.to_pauli(encoding=...)`.
+        spin_order: "interleaved" gives spin up the even modes, with the signs that fermions need.
+            "blocked" keeps our numbers, and is the default.
+
+    Returns:
+        A SparsePauliOp.
+    """
     info, pauli = _module("quantum_info"), exported_pauli(operator, spin_order)
     if not len(pauli):
         return info.SparsePauliOp("I" * pauli.n_modes, 0)
@@ -49,12 +68,20 @@ def to_qiskit(operator: object, *, spin_order: str | None = None) -> Any:
 def shots_from_qiskit(
     result: Any, plan: Plan, *, settings: Sequence[int] | None = None, register: str | None = None
 ) -> Shots:
-    """The shots in the result of a sampler or of `backend.run`, where qubit j went to bit j.
+    """The shots of a plan's circuits that you ran in Qiskit, where qubit j went to bit j.
 
     Args:
+        result: The job or result of a SamplerV2 or of `backend.run`, or a list of BitArrays.
+        plan: The plan whose circuits were run.
         settings: The setting of each circuit, or of each row of parameter values, in order. By
             default they are all the plan's settings.
         register: The classical register to read, if a sampler's circuits have several.
+
+    Returns:
+        The shots, for `fs.estimate`.
+
+    Raises:
+        FermiscopeError: If the number of circuits or of bits does not fit the plan.
     """
     if hasattr(result, "job_id") and callable(getattr(result, "result", None)):
         result = result.result()
@@ -79,20 +106,44 @@ def adopt_operator(value: Any, n_modes: int | None) -> PauliSum:
 def adopt_state(value: Any, n_modes: int | None) -> StateVector:
     info = _module("quantum_info")
     if isinstance(value, _module("circuit").QuantumCircuit):
-        require_state_memory(value.num_qubits)
-        try:
-            # Qiskit would simulate a reset by drawing one outcome at random.
-            if any(_resets_in_use(value)):
-                raise _module("exceptions").QiskitError("it resets a qubit")
-            value = info.Statevector(value)
-        except (_module("exceptions").QiskitError, TypeError) as error:
-            raise FermiscopeError(
-                f"The circuit does not prepare one state ({error}). Bind its parameters, and "
-                "remove its measurements."
-            ) from None
+        return _prepared(value, n_modes)
     if not isinstance(value, info.Statevector) or value.num_qubits is None:
         raise unexpected(value, "a Qiskit Statevector of qubits, or a QuantumCircuit")
     return StateVector(value.data)
+
+
+def _prepared(circuit: Any, n_modes: int | None) -> StateVector:
+    """The state of the qubits that the circuit had before it was transpiled, in their order."""
+    ends = list(range(circuit.num_qubits))
+    if circuit.layout is not None:
+        logical = circuit.layout.final_index_layout(filter_ancillas=True)
+        # A caller who expects every qubit of the device has applied the layout to the operators.
+        ends = ends if len(logical) < len(ends) == n_modes else logical
+    steps = [step for step in circuit.data if step.operation.name not in ("barrier", "delay")]
+    kept = [circuit.qubits[end] for end in ends]
+    kept = list(dict.fromkeys([*kept, *(qubit for step in steps for qubit in step.qubits)]))
+    require_state_memory(len(kept))
+    compact = _module("circuit").QuantumCircuit(kept, circuit.clbits)
+    try:
+        # Qiskit would simulate a reset by drawing one outcome at random.
+        if any(_resets_in_use(circuit)):
+            raise _module("exceptions").QiskitError("it resets a qubit")
+        compact.global_phase = circuit.global_phase
+        for step in steps:
+            compact.append(step, copy=False)
+        amplitudes = _module("quantum_info").Statevector(compact).data
+    except (_module("exceptions").QiskitError, TypeError) as error:
+        raise FermiscopeError(
+            f"The circuit does not prepare one state ({error}). Bind its parameters, and "
+            "remove its measurements."
+        ) from None
+    # Routing may pass through spare qubits, which are the most significant and end as they began.
+    if np.linalg.norm(amplitudes[2 ** len(ends) :]) > 1e-6:
+        raise FermiscopeError(
+            "The transpiled circuit leaves some of the device's spare qubits excited, so its own "
+            "qubits may have no state. Pass the circuit as it was before it was transpiled."
+        )
+    return StateVector(amplitudes[: 2 ** len(ends)])
 
 
 def _resets_in_use(circuit: Any) -> list[bool]:
@@ -101,7 +152,7 @@ def _resets_in_use(circuit: Any) -> list[bool]:
     for step in circuit.data:
         if step.operation.name in ("reset", "initialize"):
             found.append(not used.isdisjoint(step.qubits))
-        if step.operation.name not in ("reset", "barrier"):
+        if step.operation.name not in ("reset", "barrier", "delay"):
             used.update(step.qubits)
     return found
 

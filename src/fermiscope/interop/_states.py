@@ -9,7 +9,7 @@ from fermiscope._formats._spin_order import take_state_modes, their_modes
 from fermiscope._simulate.states._accepted import as_state
 from fermiscope._simulate.states._state_vector import StateVector, require_state_memory
 from fermiscope._support.checks import Array, finite_array, one_of, whole_number
-from fermiscope._support.errors import FermiscopeError
+from fermiscope._support.errors import FermiscopeError, warn
 from fermiscope._support.limits import MAX_MODES
 from fermiscope.gaussian import GaussianState
 from fermiscope.operators._sector import Sector, checked_sector
@@ -27,14 +27,29 @@ def import_state(
     n_modes: int | None = None,
     sector: Sector | None = None,
 ) -> StateVector:
-    """Our state for an array of amplitudes from `library`.
+    """Our state for another library's amplitudes.
+
+    | `library` | The vector runs over | Qubit 0 | Needs |
+    |---|---|---|---|
+    | "qiskit" | all qubits | least significant | |
+    | "cirq", "pennylane" | all qubits | most significant | |
+    | "openfermion" | all qubits | most significant | `spin_order` |
+    | "pyscf", "ffsim" | one sector, as [up string, down string] | | `n_modes` and `sector` |
 
     Args:
-        library: "qiskit", "cirq", "pennylane" or "openfermion", whose vectors run over all the
-            qubits, or "pyscf" or "ffsim", whose vectors run over the determinants of one sector.
-        spin_order: "interleaved" if even qubits have spin up and odd ones spin down. By default
-            the qubits keep their numbers. OpenFermion's vectors need it.
-        n_modes, sector: Those of a PySCF or ffsim vector.
+        vector: The amplitudes, of norm 1.
+        library: One of those in the table.
+        spin_order: "interleaved" if even modes have spin up and odd ones spin down. Those of spin
+            up then move to the front, with the signs that fermions need. "blocked" keeps the
+            numbers, and is the default, with a warning if the state looks interleaved.
+        n_modes: Twice the orbitals of a PySCF or ffsim vector.
+        sector: The electrons of such a vector.
+
+    Returns:
+        The state.
+
+    Raises:
+        FermiscopeError: If the shape does not fit, or something that the table asks for is missing.
     """
     amplitudes = finite_array("vector", vector, complex).ravel()
     if _is_over_determinants(library, spin_order):
@@ -58,16 +73,34 @@ def import_state(
     state = StateVector(amplitudes if is_tensor else np.squeeze(vector))
     as_state(state, n_modes=n_modes)
     modes = their_modes(state.n_modes, spin_order or _default_order(library))
-    return StateVector(take_state_modes(_reordered(state.amplitudes, library), modes))
+    amplitudes = _reordered(state.amplitudes, library)
+    if spin_order is None and _seems_interleaved(amplitudes, library):
+        warn(
+            "This state seems to have spin up on its even qubits and spin down on its odd ones, "
+            "but its qubits keep their numbers, and our Hamiltonians have spin up first. Give "
+            'spin_order="interleaved" to renumber them, or spin_order="blocked" to confirm.'
+        )
+    return StateVector(take_state_modes(amplitudes, modes))
 
 
 def export_state(
     state: object, library: str, *, spin_order: str | None = None, sector: Sector | None = None
 ) -> Array:
-    """The amplitudes that `library` expects: the inverse of `import_state`.
+    """Another library's amplitudes for a state. The inverse of `import_state`.
 
-    PySCF gets a matrix over the strings of each spin, and ffsim that matrix flattened. Their
-    `sector` is found from the state, unless it is given.
+    Args:
+        state: A StateVector, or a pure GaussianState.
+        library: "qiskit", "cirq", "pennylane", "openfermion", "pyscf" or "ffsim".
+        spin_order: "interleaved" gives spin up the even modes, with the signs that fermions need.
+            "blocked" keeps our numbers. OpenFermion needs one of the two.
+        sector: The electrons of a PySCF or ffsim vector. By default they are the state's own.
+
+    Returns:
+        A vector over all qubits. PySCF gets a matrix [up string, down string], which is real if it
+        can be, and ffsim that matrix flattened.
+
+    Raises:
+        FermiscopeError: For PySCF and ffsim, if the state does not lie in one sector.
     """
     ours = as_state(state)
     if isinstance(ours, GaussianState):
@@ -99,6 +132,21 @@ def _is_over_determinants(library: str, spin_order: str | None) -> bool:
     if over_determinants and spin_order not in (None, "blocked"):
         raise FermiscopeError(f"{library} keeps the two spins apart. Leave spin_order out.")
     return over_determinants
+
+
+def _seems_interleaved(amplitudes: Array, library: str) -> bool:
+    """Whether the even and the odd qubits hold fixed numbers of particles, unlike the halves."""
+    n = len(amplitudes).bit_length() - 1
+    if n % 2 or n < 4:
+        return False
+    basis = np.flatnonzero(np.abs(amplitudes) > 1e-5)
+    even, half = int("01" * (n // 2), 2), 2 ** (n // 2) - 1
+    total, alternate, first = (np.bitwise_count(basis & mask) for mask in (2**n - 1, even, half))
+    if np.ptp(total) or np.ptp(alternate):
+        return False
+    # One determinant fits both orders. PennyLane's Hartree-Fock state fills the first qubits.
+    is_reference = library == "pennylane" and basis.tolist() == [2 ** int(total[0]) - 1]
+    return bool(np.ptp(first)) or (is_reference and first[0] != alternate[0])
 
 
 def _default_order(library: str) -> str | None:

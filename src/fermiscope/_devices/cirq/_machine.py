@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import hashlib
-import itertools
 from collections import defaultdict
 from collections.abc import Sequence
 from typing import Any
@@ -11,99 +9,157 @@ from typing import Any
 import cirq
 import numpy as np
 
-from fermiscope._devices._machine import (
-    MEASURED,
-    UNBOUND,
-    Machine,
-    fits_a_line,
-    shared_layout,
-    wrong_width,
-)
-from fermiscope._devices._placement import Line
+from fermiscope._devices._chip import Line
+from fermiscope._devices._machine import Adopted, Machine, Program, comes_from
+from fermiscope._devices._replies import Packed, Partial
+from fermiscope._devices._routing import ADDED, Layout, Step
 from fermiscope._devices.cirq._noise import chip_of, device_of, native_gates, properties_of
+from fermiscope._devices.cirq._preparation import checked, fingerprint
 from fermiscope._support.checks import Array
 from fermiscope._support.errors import FermiscopeError
 from fermiscope.circuits import Circuit
 from fermiscope.noise._device import Device
 from fermiscope.plans._core._plan import Plan
-from fermiscope.plans._core._settings import Settings
-from fermiscope.plans._kinds._pauli_circuits import line_swaps
 
+_UNSAVED_CIRCUITS = 200
+"""A sampler that names no job loses at most so many if the process dies."""
 _ENTANGLERS = {"cz": cirq.CZ, "sqrt-iswap": cirq.SQRT_ISWAP}
 _GATE_SETS = {"cz": cirq.CZTargetGateset, "sqrt-iswap": cirq.SqrtIswapTargetGateset}
 
 
 class CirqMachine(Machine):
-    """Cirq's samplers give no handle to a job, so the circuits run when their bits are read."""
+    """It submits triples of a circuit, a sweep or None, and shots.
 
-    most_circuits = 200
+    A sampler gives no handle to a job, so the circuits run when their bits are fetched.
+    """
 
-    def __init__(self, sampler: Any, preparation: Any, plan: Plan, line: Line | None) -> None:
-        self.sampler, self.n_qubits = sampler, plan.n_qubits
-        self.preparation = _checked(preparation, plan, line)
-        self.preparation_hash = _fingerprint(self.preparation)
-        processor = getattr(sampler, "processor", None)
-        self.name = str(getattr(processor, "processor_id", self.name))
-        device = processor.get_device() if processor is not None else None
-        self.properties = properties_of(sampler, processor, device)
+    max_circuits = 2000
+    _is_remote, _mixes_shots = False, True
+    _takes_any_gate = True
+
+    def __init__(self, sampler: Any) -> None:
+        self.sampler = sampler
+        self.processor: Any = getattr(sampler, "processor", None)
+        self.name = str(getattr(self.processor, "processor_id", self.name))
+        device = self.processor.get_device() if self.processor is not None else None
+        self.properties = properties_of(sampler, self.processor, device)
         self.gates = native_gates(self.properties, device)
-        self.chip = chip_of(self.properties, device, self.gates)
-        self._has_processor = processor is not None
-        self._prepared: dict[Line, Any] = {}
+        self._chip = chip_of(self.properties, device, self.gates)
+        self._is_simulator = isinstance(sampler, cirq.SimulatesSamples) or (
+            comes_from(sampler, "cirq_google", "ProcessorSampler")
+            and type(self.processor).__name__ == "SimulatedLocalProcessor"
+        )
+        self._takes_any_gate &= self._chip is None
+        if type(self) is CirqMachine and not self._is_simulator:
+            self.max_circuits = _UNSAVED_CIRCUITS
+        self._jobs: dict[str, Any] = {}
 
-    def default_line(self) -> Line:
-        return tuple(cirq.LineQubit.range(self.n_qubits))
+    def _first(self, n_qubits: int) -> Line:
+        return tuple(cirq.LineQubit.range(n_qubits))
 
-    def check_line(self, line: Line) -> None:
+    def _checked_qubits(self, line: Line) -> Line:
         if not all(isinstance(qubit, cirq.Qid) for qubit in line):
             raise FermiscopeError(f"A Cirq sampler needs Cirq's qubits, but qubits is {line}.")
-        circuit = self.preparation.transform_qubits(lambda qubit: line[qubit.x])
-        if self.chip:
-            self.chip.require_line(line)
-            if not all(map(self._is_native, circuit.all_operations())):
-                circuit, places = self._routed(circuit, line)
-                circuit.append(cirq.SWAP(*line[b : b + 2]) for b in line_swaps(places))
-                circuit = self._in_native_gates(circuit)
-        self._prepared[line] = circuit
+        return self._on_chip(line)
 
-    def device(self, line: Line) -> Device | None:
-        return self.properties and device_of(self.properties, line, self.gates)
+    def _is_foreign(self, line: Line) -> bool:
+        is_local = self._is_simulator and self._chip is None
+        return is_local and not any(isinstance(qubit, cirq.Qid) for qubit in line)
 
-    def programs(self, settings: Settings, rows: Array, line: Line, *, prepare: bool) -> Any:
-        start = self._prepared[line].moments if prepare else []
-        # Cirq's simulators take longer to bind a circuit than we take to write it.
-        if self._has_processor and (shared := shared_layout(settings, rows, self.gates)):
-            moments, sweep = _with_symbols(*shared, line)
-            return [(cirq.Circuit.from_moments(*start, *moments), sweep)]
+    def _device(self, line: Line) -> Device | None:
+        return self.properties and device_of(self.properties, line)
+
+    def _swaps(self, pairs: list[Any], couplers: list[Any], width: int) -> list[Step] | None:
+        import networkx
+
+        wires = cirq.LineQubit.range(width)
+        graph = networkx.Graph((wires[a], wires[b]) for a, b in couplers)
+        if len(graph) != width or not networkx.is_connected(graph):
+            return None
+        gates = (cirq.CZ(wires[p], wires[q]).with_tags(g) for g, (p, q) in enumerate(pairs))
+        mapper = cirq.HardCodedInitialMapper({wire: wire for wire in wires})
+        routed: Any = cirq.RouteCQC(graph)(cirq.Circuit(gates), initial_mapper=mapper)
         return [
-            (cirq.Circuit.from_moments(*start, *self._measured(circuit, line)), None)
-            for circuit in settings.circuits(rows, self.gates)
+            (op.tags[0] if op.tags else ADDED, op.qubits[0].x, op.qubits[1].x)
+            for op in routed.all_operations()
         ]
 
-    def submit(self, programs: Any, shots: int, key: Sequence[int]) -> Any:
-        # A resumed run with the same seed would otherwise replay the stream of its first jobs.
+    def _is_own(self, preparation: Any) -> bool:
+        return isinstance(preparation, cirq.AbstractCircuit)
+
+    def _adopted(self, preparation: Any, plan: Plan, line: Line | None) -> Adopted:
+        circuit = checked(preparation, plan, line)
+        digest, is_final = fingerprint(circuit), self._takes_any_gate or self._is_native(circuit)
+        if self._chip and any(len(op.qubits) > 2 for op in circuit.all_operations()):
+            circuit = self._in_native_gates(circuit)
+        return Adopted(circuit, digest, _qubits(circuit), None, is_final)
+
+    def _start(self, preparation: Any, layout: Layout) -> Any:
+        circuit = preparation.to_cirq() if isinstance(preparation, Circuit) else preparation
+        if layout.joins(qubits := _qubits(circuit)):
+            placed = circuit.transform_qubits(lambda qubit: layout.homes[qubit.x])
+        else:
+            steps = [op for op in circuit.all_operations() if op.qubits]
+            source, wires, _ = layout.routed(qubits, "prepare")
+            placed = cirq.Circuit()
+            for number, pair in zip(source.tolist(), wires.tolist(), strict=True):
+                on = [layout.wires[wire] for wire in dict.fromkeys(pair)]
+                placed.append(cirq.CNOT(*on) if number == ADDED else steps[number].with_qubits(*on))
+        is_ready = self._takes_any_gate or self._is_native(placed)
+        return placed if is_ready else self._in_native_gates(placed)
+
+    def _translated(self, program: Program) -> list[Any]:
+        start = [] if program.start is None else program.start.moments
+        wires, circuits = program.wires, program.circuits(self.gates)
+        measure = cirq.Moment(cirq.measure(*(wires[wire] for wire in program.reads), key="c"))
+
+        def whole(moments: Sequence[Any]) -> Any:
+            return cirq.Circuit.from_moments(*start, *moments, measure)
+
+        if isinstance(program.body, Circuit):
+            return [(whole(_moments(circuits[0], wires)), None, program.shots)] * len(circuits)
+        # Cirq's simulators take longer to bind a circuit than we take to write it.
+        if self.processor is None or self._is_simulator:
+            return [(whole(_moments(circuit, wires)), None, program.shots) for circuit in circuits]
+        moments, sweep = _with_symbols(circuits, wires)
+        return [(whole(moments), sweep, program.shots)]
+
+    def _reseed(self, seed: int | None, key: Sequence[int]) -> None:
+        """A resumed run would otherwise replay the stream of its first jobs."""
         if isinstance(stream := getattr(self.sampler, "_prng", None), np.random.RandomState):
             stream.seed(np.random.SeedSequence([stream.randint(2**31), *key]).generate_state(4))
-        return programs, shots
 
-    def bits(self, handle: Any) -> Array:
-        programs, shots = handle
-        circuits, sweeps = map(list, zip(*programs, strict=True))
-        results = self.sampler.run_batch(circuits, sweeps, repetitions=shots)
-        tables = (result.records["c"][:, 0] for swept in results for result in swept)
-        return np.concatenate([np.packbits(t, axis=1, bitorder="little") for t in tables])
+    def submit(self, circuits: Sequence[Any], shots: int, tag: str) -> str:
+        self._jobs[tag] = circuits
+        return tag
 
-    def _measured(self, circuit: Circuit, line: Line) -> Any:
-        if self.chip is None or fits_a_line(circuit):
-            return circuit.to_cirq(line, measure=True).moments
-        routed, places = self._routed(circuit.to_cirq(line), line)
-        measure = cirq.measure(*(line[place] for place in places), key="c")
-        return [*self._in_native_gates(routed).moments, cirq.Moment(measure)]
+    def fetch(self, job: str) -> Any:
+        """One by one, since a batch gives nothing if any of its circuits fails."""
+        reply, errors = Partial(), []
+        for circuit, sweep, shots in self._jobs[job]:
+            try:
+                reply += self._sampled(circuit, sweep, shots)
+            except Exception as error:
+                reply += [None] * (1 if sweep is None else len(sweep))
+                errors.append(error)
+        if errors and all(outcomes is None for outcomes in reply):
+            raise errors[0]
+        reply.cause = repr(errors[0]) if errors else ""
+        return reply
 
-    def _is_native(self, operation: Any) -> bool:
-        assert self.chip
-        return isinstance(operation.gate, cirq.PhasedXZGate) or (
-            operation.gate == _ENTANGLERS[self.gates] and operation.qubits in self.chip.couplers
+    def _sampled(self, circuit: Any, sweep: Any, shots: int) -> list[Packed]:
+        return list(map(self._bits, self.sampler.run_sweep(circuit, sweep, shots)))
+
+    def _bits(self, result: Any) -> Packed:
+        return Packed(np.packbits(result.records["c"][:, 0], axis=1, bitorder="little"))
+
+    def _release(self, job: str) -> None:
+        self._jobs.pop(job, None)
+
+    def _is_native(self, circuit: Any) -> bool:
+        return all(
+            isinstance(op.gate, cirq.PhasedXZGate) or op.gate == _ENTANGLERS[self.gates]
+            for op in circuit.all_operations()
         )
 
     def _in_native_gates(self, circuit: Any) -> Any:
@@ -116,88 +172,32 @@ class CirqMachine(Machine):
                 f"The preparation cannot be compiled for this device: {error}"
             ) from error
 
-    def _routed(self, circuit: Any, line: Line) -> tuple[Any, list[int]]:
-        """(with gates only between coupled qubits of the line, where each of its qubits ends)."""
-        import networkx
 
-        assert self.chip
-        graph = networkx.Graph(
-            p for p in itertools.combinations(line, 2) if p in self.chip.couplers
-        )
-        if not all(len(op.qubits) < 3 for op in circuit.all_operations()):
-            circuit = self._in_native_gates(circuit)
-        if all(len(op.qubits) < 2 or graph.has_edge(*op.qubits) for op in circuit.all_operations()):
-            return circuit.unfreeze(), list(range(len(line)))
-        mapper = cirq.HardCodedInitialMapper({qubit: qubit for qubit in line})
-        routed, _, ends = cirq.RouteCQC(graph).route_circuit(circuit, initial_mapper=mapper)
-        return routed.unfreeze(), [line.index(ends[qubit]) for qubit in line]
+def _qubits(circuit: Any) -> Array:
+    pairs = [(op.qubits[0].x, op.qubits[-1].x) for op in circuit.all_operations() if op.qubits]
+    return np.array(pairs, np.int64).reshape(-1, 2)
 
 
-def _with_symbols(layout: Circuit, angles: Array, line: Line) -> tuple[list[Any], Any]:
-    """(the moments of `layout` with symbols in its single-qubit gates, a sweep of their values)."""
+def _moments(circuit: Circuit, wires: Line) -> Sequence[Any]:
+    """Those of a measured circuit, which needs no gates to mark its idle qubits."""
+    return circuit.to_cirq(wires, measure=True).moments[:-1]
+
+
+def _with_symbols(circuits: list[Circuit], wires: Line) -> tuple[list[Any], Any]:
+    """(their moments with symbols in the single-qubit gates, a sweep of those)."""
     import sympy
 
+    layout = circuits[0]
+    angles = np.array([circuit.angles[layout.kinds == 0] for circuit in circuits])
     theta, phi, lam = np.moveaxis(angles / np.pi, -1, 0)
     exponents = {"x_exponent": theta, "z_exponent": phi + lam, "axis_phase_exponent": 0.5 - lam}
     turns, points = defaultdict(list), []
     for number, place in enumerate(gate[1] for gate in layout if gate[0] == "u"):
         symbols = {name: sympy.Symbol(f"{name[0]}{number}") for name in exponents}
-        turns[line[place]].append(cirq.PhasedXZGate(**symbols).on(line[place]))
+        turns[wires[place]].append(cirq.PhasedXZGate(**symbols).on(wires[place]))
         points += [cirq.Points(s, exponents[n][:, number].tolist()) for n, s in symbols.items()]
-    *moments, measure = layout.to_cirq(line, measure=True).moments
     moments = [
         cirq.Moment(turns[op.qubits[0]].pop(0) if len(op.qubits) == 1 else op for op in moment)
-        for moment in moments
+        for moment in _moments(layout, wires)
     ]
-    return [*moments, measure], cirq.Zip(*points)
-
-
-def _checked(preparation: Any, plan: Plan, line: Line | None) -> Any:
-    """The preparation with mode j on LineQubit(j)."""
-    if isinstance(preparation, Circuit):
-        if preparation.n_qubits != plan.n_modes:
-            raise wrong_width(preparation.n_qubits, plan)
-        return preparation.to_cirq()
-    if not isinstance(preparation, cirq.AbstractCircuit):
-        raise FermiscopeError(
-            "A Cirq sampler needs a Cirq circuit as the preparation, but received "
-            f"{type(preparation).__module__}.{type(preparation).__name__}."
-        )
-    if preparation.has_measurements():
-        raise FermiscopeError(MEASURED)
-    if names := cirq.parameter_names(preparation):
-        raise FermiscopeError(UNBOUND.format(min(names)))
-    used: frozenset[Any] = preparation.all_qubits()
-    modes = cirq.LineQubit.range(plan.n_modes)
-    if line and used <= set(line[: plan.n_modes]):
-        places: dict[Any, Any] = dict(zip(line, modes, strict=False))
-        if used <= set(modes) and (moved := [q for q in sorted(used) if places[q] != q]):
-            raise FermiscopeError(
-                f"The preparation's {moved[0]!r} could be mode {moved[0].x}, by its number, or "
-                f"mode {places[moved[0]].x}, by its place in qubits. Give a first line on which "
-                "the two agree, or a line of other qubits."
-            )
-        return preparation.unfreeze().transform_qubits(places)
-    if all(isinstance(qubit, cirq.LineQubit) and qubit.x >= 0 for qubit in used):
-        if not used <= set(modes):
-            raise wrong_width(max(used).x + 1, plan)
-        return preparation.unfreeze()
-    if len(used) > plan.n_modes:
-        raise wrong_width(len(used), plan)
-    raise FermiscopeError(
-        f"The preparation's qubits, such as {min(used)!r}, do not say which modes they are. Write "
-        "it on LineQubits, or list its qubits in the order of the modes, with qubits=."
-    )
-
-
-def _fingerprint(circuit: Any) -> str:
-    digest = hashlib.sha256()
-    for operation in circuit.all_operations():
-        digest.update(repr(operation.qubits).encode())
-        matrix = cirq.unitary(operation, None) if len(operation.qubits) < 7 else None
-        digest.update(repr(operation).encode() if matrix is None else _rounded(matrix))
-    return digest.hexdigest()[:32]
-
-
-def _rounded(matrix: Array) -> bytes:
-    return (matrix.astype(complex).round(9) + 0).tobytes()
+    return moments, cirq.Zip(*points)

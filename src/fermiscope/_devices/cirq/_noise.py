@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-import itertools
 from typing import Any
 
 import cirq
 import numpy as np
 
-from fermiscope._devices._placement import BROKEN, Chip, Line
+from fermiscope._devices._chip import BROKEN, Chip, Line
 from fermiscope._support.errors import FermiscopeError
 from fermiscope.noise._device import Device
 
@@ -58,32 +57,14 @@ def chip_of(properties: Any, device: Any, gates: str) -> Chip | None:
     return Chip({q: float(np.mean(readout.get(q, unknown))) for q in qubits}, couplers)
 
 
-def device_of(properties: Any, line: Line, gates: str) -> Device | None:
-    """None if the calibration lacks one of these qubits, or calls it broken."""
-    single, pair = _errors(properties, cirq.PhasedXZGate), _errors(properties, _TYPES[gates])
-    fsims = properties.fsim_errors
-    keys = (cirq.OpIdentifier(_TYPES[gates], *bond) for bond in itertools.pairwise(line))
-    unwanted = [fsims.get(key, cirq.PhasedFSimGate(0)) for key in keys]
+def device_of(properties: Any, line: Line) -> Device | None:
+    """None if the calibration lacks one of these qubits or their bonds, or calls it broken."""
     try:
-        t1, dephasing = (
-            1e-9 * np.array([times[q] for q in line])
-            for times in (properties.t1_ns, properties.tphi_ns)
-        )
-        return Device(
-            readout=[np.mean(properties.readout_errors[q]) for q in line],
-            single=[single[q,] for q in line],
-            pair=[pair[bond] for bond in itertools.pairwise(line)],
-            pair_swap=[abs(gate.theta) for gate in unwanted],
-            pair_phase=[abs(gate.phi) for gate in unwanted],
-            t1=t1,
-            t2=1 / (0.5 / t1 + 1 / dephasing),
-            single_time=1e-9 * properties.gate_times_ns[cirq.PhasedXZGate],
-            pair_time=1e-9 * properties.gate_times_ns[_TYPES[gates]],
-            gates=gates,
-            schedule="moments",
-        )
+        device = Device.from_cirq(properties, line)
+        device._along(len(line))
     except (KeyError, FermiscopeError):
         return None
+    return device
 
 
 def _errors(properties: Any, gate_type: type) -> dict[tuple[Any, ...], float]:

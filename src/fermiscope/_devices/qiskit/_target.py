@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from fermiscope._devices._placement import Chip, Line
+from fermiscope._devices._chip import Chip, Line
 from fermiscope._support.errors import FermiscopeError
 from fermiscope.noise._device import Device
 
@@ -17,12 +17,15 @@ _PULSES = ("sx", "u", "u3", "r", "rx")
 
 def chip_of(target: Any) -> Chip | None:
     coupling = None if target is None else target.build_coupling_map()
-    if coupling is None:
+    if coupling is None or not coupling.get_edges():
         return None
     qubits = {q: _property(target, ["measure"], q)[0] or 0 for q in range(target.num_qubits)}
     couplers = {}
     for a, b in coupling.get_edges():
         couplers[a, b] = couplers[b, a] = _property(target, _ENTANGLERS, a, b)[0] or 0
+    is_uniform = not any(qubits.values()) and not any(couplers.values())
+    if is_uniform and len(couplers) == len(qubits) * (len(qubits) - 1) and len(qubits) > 2:
+        return None  # Its circuits need then be no wider than the plan.
     return Chip(qubits, couplers)
 
 
