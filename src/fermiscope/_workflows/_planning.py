@@ -10,10 +10,11 @@ from dataclasses import replace
 from typing import Any
 
 from fermiscope import plans
-from fermiscope._support.checks import one_of, positive_number, whole_number
+from fermiscope._support.checks import one_of, positive_number, set_fields, whole_number
 from fermiscope._support.errors import FermiscopeError
 from fermiscope._support.streams import resolve_seed
 from fermiscope.noise._channels import Noise, as_noise
+from fermiscope.operators._conservation import warn_if_interleaved
 from fermiscope.operators._operator import Operator, as_hamiltonian
 from fermiscope.operators._sector import Sector
 from fermiscope.plans._core._plan import Plan
@@ -36,7 +37,8 @@ def make_plan(
     """A plan by any method, for a Hamiltonian or for a number of modes.
 
     Args:
-        method: a function of `fermiscope.plans`, with hyphens for underscores. `options` go to it.
+        hamiltonian: ours or another library's, or just the number of modes for a random plan.
+        method: a function of `fermiscope.plans`, with hyphens for underscores.
         shots: the total. Give this or `error`.
         error: the standard error to reach in the energy. The shots follow from the variance on
             the ground state, or above 20 modes on a proxy. It is exact where it can be.
@@ -45,6 +47,20 @@ def make_plan(
         noise: what the device is expected to have. It counts in the prediction, and in the design
             of the methods that can allow for it. A plan for one Hamiltonian then spends some of
             its shots on calibrating the readout.
+        seed: makes the plan repeatable.
+        options: further arguments of the method.
+
+    Returns:
+        The plan, for `fs.run`, `fs.simulate` or `fs.Experiment.create`.
+
+    Raises:
+        FermiscopeError: unless just one of `shots` and `error` is given; for an option that the
+            method lacks; or if the error cannot be reached within 10¹² shots or the settings.
+
+    Example:
+        >>> import fermiscope as fs
+        >>> fs.make_plan(fs.hubbard(2), method="matchgate", shots=10_000, seed=1).shots
+        10000
     """
     build = getattr(plans, one_of("method", method, METHODS).replace("-", "_"))
     if (shots is None) == (error is None):
@@ -55,6 +71,7 @@ def make_plan(
     operator = None if isinstance(hamiltonian, numbers.Integral) else as_hamiltonian(hamiltonian)
     if operator is not None and sector is not None:
         operator = replace(operator, sector=sector)
+        warn_if_interleaved(operator)
     channel = as_noise(noise)
     hints = {"sector": operator.sector if operator is not None else sector, "noise": channel}
     hints["seed"] = resolve_seed(seed)  # type: ignore[assignment]
@@ -78,6 +95,8 @@ def make_plan(
             f"This {method} plan needs {plan.n_settings:,} settings, and {most:,} are allowed. "
             "Allow more, or use another method."
         )
+    if getattr(operator, "origin", None) is not None:
+        set_fields(plan, _hamiltonian=operator)  # So that chemistry can tell other orbitals.
     return plan
 
 

@@ -9,7 +9,7 @@ from functools import partial
 
 import numpy as np
 
-from fermiscope._support.errors import FermiscopeError
+from fermiscope._support.errors import FermiscopeError, warn
 from fermiscope._support.limits import MAX_SHOTS
 from fermiscope._workflows._variances import (
     reference_state,
@@ -27,6 +27,10 @@ _PILOT_SHOTS = 1_000_000
 _PAULI_PILOT_SHOTS = 200_000
 _PILOT_ROTATIONS, _SHOTS_A_ROTATION = 3000, 32
 _TRIED_SHOTS, _TRIED_SETTINGS = 50_000, 10_000
+_FULL_PILOT_MODES = 32
+"""A shot of a mean-field state costs modes³, so past this size the pilot has fewer."""
+_LONG_PILOT = 5e11
+"""Shots × modes³ that take over a minute of one core."""
 _MARGIN = 1.25
 """The pilot's variance, and later the experiment's, are themselves uncertain by a few per cent."""
 _MARGIN_OF_RARE_VALUES = 1.5
@@ -86,6 +90,8 @@ def plan_for_error(
     def squared_error(plan: Plan) -> float:
         return _MARGIN * sampled(plan, hamiltonian, state, noise).value / plan.shots
 
+    if is_proxy and pilot.random:
+        pilot = _affordable(pilot)
     # error² = variance / shots + floor, where the floor is from drawing the settings.
     pilot_shots, total, floor = int(pilot.shares.sum()), squared_error(pilot), 0.0
     is_uneven = noise is not None and len(set(noise._misread_chances(pilot.n_qubits).flat)) > 1
@@ -105,6 +111,20 @@ def plan_for_error(
     least = 1 if pilot.random else 2
     shots = max(_within_limit(variance, error, floor), n_settings * least)
     return sized(shots=shots, **more) if more else tried(partial(_resized, pilot), shots)
+
+
+def _affordable(pilot: Plan) -> Plan:
+    """The same settings with fewer shots, but one each, which are enough to tell the variance."""
+    n = pilot.n_modes
+    shots = max(len(pilot.settings), int(_PILOT_SHOTS * (_FULL_PILOT_MODES / n) ** 3))
+    shots = min(shots, int(pilot.shares.sum()))
+    if shots * n**3 > _LONG_PILOT:
+        warn(
+            f"Finding the shots for this error means simulating {shots:,} of them on {n} modes, "
+            "which takes minutes or more. To skip that, give shots (--shots) in place of an "
+            "error, or choose a method that is designed for the Hamiltonian."
+        )
+    return pilot if shots == pilot.shares.sum() else _resized(pilot, shots)
 
 
 def _resized(plan: Plan, shots: int) -> Plan:

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from fermiscope._estimate._choice import estimate
-from fermiscope._estimate.tallies._score_tally import UNSEEN, spreads
+from fermiscope._estimate.statistics._rare import UNSEEN, spreads
 from fermiscope._simulate._simulation import simulate
 from fermiscope._simulate.states._accepted import State
 from fermiscope._simulate.states._ground_state import EXACT_UP_TO, ground_state
@@ -20,6 +20,7 @@ from fermiscope.gaussian._state import GaussianState
 from fermiscope.noise._channels import Noise
 from fermiscope.operators._molecular import MolecularHamiltonian
 from fermiscope.operators._operator import Operator
+from fermiscope.plans._core._details import details_of
 from fermiscope.plans._core._plan import Plan
 from fermiscope.plans._kinds._pauli_bases import PauliBases
 from fermiscope.plans._molecular._proxy import mean_field_rdm
@@ -75,7 +76,7 @@ def variances(
                 Variance(value, "exact", name, is_one_shot_a_setting=plan.random)
                 for value, name in zip(values, names, strict=True)
             ]
-        is_uniform = plan.settings.kind == "permutation" and plan.random and plan.twirled
+        is_uniform = plan.settings.pairs_majoranas and plan.random and plan.twirled
         if is_uniform and (value := matching_variance(plan, hamiltonian, state)) is not None:
             found = [Variance(value, "exact", "count-normalized")]
             if plan.sector is not None:
@@ -84,8 +85,13 @@ def variances(
                 )
                 found.append(replace(best, estimator="control variates"))
             return found
-    if is_proxy and noise is None and plan.score is not None and "variance" in plan.details:
-        return [Variance(plan.details["variance"], "proxy", "weighted")]
+    if (
+        is_proxy
+        and noise is None
+        and plan.score is not None
+        and (designed := details_of(plan).variance) is not None
+    ):
+        return [Variance(designed, "proxy", "weighted")]
     if plan.settings.kind == "circuit" and not isinstance(state, StateVector):
         raise FermiscopeError(
             f"Its circuits cannot be simulated on {plan.n_modes} modes without a state vector."

@@ -1,0 +1,1 @@
+"""The parts of `measure`: its arms, their shots round by round, and reading them."""

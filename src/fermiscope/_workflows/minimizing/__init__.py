@@ -1,0 +1,1 @@
+"""The parts of `minimize`: the search, the reading of one step, and the result."""

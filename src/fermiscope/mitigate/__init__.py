@@ -1,0 +1,5 @@
+"""Gate mitigations: the arms that each needs, and how their estimates combine into one."""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

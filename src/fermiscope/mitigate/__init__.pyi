@@ -1,0 +1,9 @@
+from ._cdr import Cdr as Cdr
+from ._distillation import Distillation as Distillation
+from ._echo import Echo as Echo
+from ._fits._extrapolate import extrapolate as extrapolate
+from ._fits._regress import regress as regress
+from ._pec import Pec as Pec
+from ._tflo import Tflo as Tflo
+from ._twin import Twin as Twin
+from ._zne import Zne as Zne

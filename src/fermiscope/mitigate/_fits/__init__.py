@@ -1,0 +1,1 @@
+"""The arithmetic of mitigation, on numbers from anywhere."""

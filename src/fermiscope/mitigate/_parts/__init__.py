@@ -1,0 +1,1 @@
+"""What the gate mitigations are built from: training circuits, noise models and plans."""
