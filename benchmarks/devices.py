@@ -18,6 +18,7 @@ from qiskit_ibm_runtime.fake_provider import FakeSherbrooke, FakeTorino
 from scipy.stats import unitary_group
 
 import fermiscope as fs
+from fermiscope.plans._core._shots import loaded
 
 from harness import QUICK, in_new_process, report, seconds
 
@@ -86,7 +87,7 @@ def ingesting(folder):
         MODES, sector=SECTOR, shots=SETTINGS * 10**4, settings=SETTINGS, seed=1
     )
     # Matchgate outcomes of this state are spread widely, so most bit strings occur only once.
-    outcomes = fs.simulate(plan, STATE, noise="bitflip:0.02", seed=1)._loaded()
+    outcomes = loaded(fs.simulate(plan, STATE, noise="bitflip:0.02", seed=1))
     outcomes = np.concatenate([batch.bits for batch in outcomes]).view("<u2").reshape(SETTINGS, -1)
     names, counts = np.array([f"{bits:016b}" for bits in range(2**MODES)], object), {}
     for setting, row in enumerate(outcomes):

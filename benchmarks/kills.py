@@ -1,4 +1,5 @@
-"""SIGKILL at random moments of `simulate` and `ingest`, each followed by the same command.
+"""SIGKILL at random moments of `simulate` and `ingest`, each followed by the same command,
+and pairs of such commands at once.
 
 Commands run in forks of this process, which has imported everything, so that the kills fall on the
 work and not on start-up. It needs a system with fork.
@@ -22,7 +23,7 @@ from fermiscope._simulate.samplers import _runs
 
 from harness import QUICK, report
 
-KILLS, BATCHES = 3 if QUICK else 50, 30
+KILLS, PAIRS, BATCHES = (3, 2, 30) if QUICK else (50, 100, 30)
 rng = np.random.default_rng(1)
 
 
@@ -35,13 +36,19 @@ def run(arguments):
                 return stop.code
 
 
-def forked(arguments, *, kill_after=None):
-    """Whether the command was still running when it was killed."""
+def started(arguments, delay=0):
     if not (process := os.fork()):
         try:
+            time.sleep(delay)
             run(arguments)
         finally:
             os._exit(0)
+    return process
+
+
+def forked(arguments, *, kill_after=None):
+    """Whether the command was still running when it was killed."""
+    process = started(arguments)
     if kill_after is not None:
         time.sleep(kill_after)
         os.kill(process, signal.SIGKILL)
@@ -83,6 +90,25 @@ def kill_often(arguments):
     report(f"{arguments[0]}: reruns that end with the same shots", equal, at_least=KILLS)
 
 
+def race_often(commands):
+    """Each pair must end with the shots of one command after the other, in either order."""
+    outcomes, equal = {}, 0
+    for _ in range(PAIRS):
+        pair = tuple(rng.choice(len(commands), 2).tolist())
+        for order in {pair, pair[::-1]} - outcomes.keys():
+            fresh()
+            for number in order:
+                run(commands[number])
+            outcomes[order] = sorted_shots("run")
+        fresh()
+        for process in [started(commands[number], rng.uniform(0, 0.02)) for number in pair]:
+            os.waitpid(process, 0)
+        found = sorted_shots("run")
+        equal += any(np.array_equal(found, outcomes[order]) for order in (pair, pair[::-1]))
+    work = f"{commands[0][0]}: simultaneous pairs that act as if in turn"
+    report(work, equal, at_least=PAIRS)
+
+
 def main():
     pyscf.lib.num_threads(1)  # A fork waits for ever on the OpenMP threads of its parent.
     _runs._SHOTS_A_CHUNK = 5000  # Many small batches put more of the kills inside a write.
@@ -98,6 +124,14 @@ def main():
             counts = {"".join(map(str, r)): int(n) for r, n in zip(rows, times, strict=True)}
             Path(file).write_text(json.dumps({setting: counts}))
         kill_often(["ingest", "run", *files, "--bit-order", "left"])
+        tables = [json.loads(Path(file).read_text()) for file in files]
+        for name, some in {"early": tables[:25], "late": tables[5:]}.items():
+            Path(name).write_text(json.dumps({s: c for table in some for s, c in table.items()}))
+        ingest = ["ingest", "run", "--bit-order", "left"]
+        parts = [["early"], ["late"], files[10:16]]
+        race_often([ingest + part + skip for part in parts for skip in ([], ["--skip-present"])])
+        noises = [["--noise", "bitflip:0.02"], ["--noise", "bitflip:0.1"]]
+        race_often([["simulate", "run", *noise, "--seed", s] for noise in noises for s in "12"])
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""Every method on the same random SO(3) instances, as the table in docs/sync-relaxations.md.
+"""Every method on the same random SO(3) instances, for docs/explanation/rotations.md.
 
 A cell is the median and the least of objective / bound, and how many instances were certified. The
 bound is that of the conv SO(3) program, and is the optimum wherever that program is certified.

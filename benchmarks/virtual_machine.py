@@ -173,8 +173,8 @@ def bias(errors):
 
 def study(name):
     machine, pilot = FastMachine(name), fs.plans.matchgate(8, sector=SECTOR, shots=1, seed=0)
-    reader = CirqMachine(machine, cirq.Circuit(), pilot, None)
-    line, (preparation, truth) = reader.chip.best_line(8), determinant(reader.gates)
+    reader = CirqMachine(machine)
+    line, (preparation, truth) = reader._chip.best_line(8), determinant(reader.gates)
     for is_noisy in (False, True):
         for each in (line, line[::-1]):
             machine.prepare(preparation, each, is_noisy=is_noisy)

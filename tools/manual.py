@@ -1,56 +1,65 @@
-"""MkDocs hooks: fill the reference from the docstrings, and put the examples in the site."""
+"""MkDocs hooks: add the generated reference, link names to it, and typeset the formulas.
 
-import inspect
+Formulas become MathML when the site is built, so a reader's browser needs no script and no network.
+"""
+
+import html
+import logging
+import posixpath
 import re
-import subprocess
-import sys
 from pathlib import Path
 
+from latex2mathml.converter import convert
 from mkdocs.structure.files import File
-
-from interface import commands, description, public_objects, returned_objects, signature
+from reference_pages import api_addresses, api_pages, api_titles, command_sections
 
 EXAMPLES = Path(__file__).parents[1] / "examples"
+_FORMULA = re.compile(r'<(span|div) class="arithmatex">\\[(\[](.*?)\\[)\]]</\1>', re.DOTALL)
+_NAME = re.compile(r"^ *```.*?^ *```|(?<!\[)`(fs\.[\w.]+)`", re.DOTALL | re.MULTILINE)
+_BRACKET = re.compile(r'<m[io](?: stretchy="false")?>(&#x027E[89];|&#x0007C;)</m[io]>')
+_FIXED_BRACKET = r'<mo stretchy="false" lspace="0" rspace="0">\1</mo>'
+_UNIT = re.compile(r"(<code.*?</code>)|(?<=\d) (?=%|(?:[kMs]|ms|m?Ha²?|[MG]B)\b)", re.DOTALL)
+_log = logging.getLogger("mkdocs.hooks.manual")
+
+
+def on_config(config):
+    reference = next(part["Reference"] for part in config.nav if "Reference" in part)
+    reference.insert(1, {"Python": [{title: path} for path, title in api_titles().items()]})
 
 
 def on_files(files, config):
     for path in EXAMPLES.glob("*.py"):
         files.append(File.generated(config, f"examples/{path.name}", abs_src_path=str(path)))
+    for path, text in api_pages():
+        files.append(File.generated(config, path, content=text))
     return files
 
 
 def on_page_markdown(markdown, page, config, files):
-    if page.file.src_uri != "reference.md":
-        return markdown.replace("](../examples/", "](examples/")
-    parts = [markdown, "## fermiscope", *_entries(public_objects())]
-    parts += ["## What functions return", *_entries(returned_objects())]
-    parts += ["## Commands", *(_command(name) for name, _ in commands())]
-    return "\n\n".join(parts)
+    if page.file.src_uri == "reference/commands.md":
+        markdown = "\n\n".join([markdown, *command_sections()])
+    addresses, folder = api_addresses(), posixpath.dirname(page.file.src_uri) or "."
+
+    def linked(found):
+        if found[1] not in addresses:
+            return found[0]
+        return f"[{found[0]}]({posixpath.relpath(addresses[found[1]], folder)})"
+
+    # In the checkout the examples lie beside docs/, and in the site inside it.
+    return _NAME.sub(linked, markdown).replace("../examples/", "examples/")
 
 
-def _entries(objects):
-    owner = None
-    for name, value in objects:
-        parent, _, short = name.rpartition(".")
-        if inspect.ismodule(value):
-            yield from (f"## {name}", description(value))
-            continue
-        if parent != owner:
-            yield f"### {short}"
-        owner = name if inspect.isclass(value) else owner
-        yield f"`{name.replace('fermiscope', 'fs', 1)}{signature(value)}`\n{{: .signature}}"
-        if text := description(value):
-            yield _as_markdown(text)
+def on_page_content(content, page, config, files):
+    def typeset(found):
+        tag, latex = found[1], html.unescape(found[2]).strip()
+        mathml = convert(latex, display="block" if tag == "div" else "inline")
+        if unknown := re.findall(r">(\\[a-zA-Z]+)<", mathml):
+            _log.warning("%s: cannot typeset %s in %s", page.file.src_uri, unknown[0], latex)
+        # As in LaTeX, only brackets that follow \left or \right grow with their content.
+        mathml = _BRACKET.sub(_FIXED_BRACKET, mathml)
+        return f'<{tag} class="formula">{mathml}</{tag}>'
 
-
-def _as_markdown(docstring):
-    """Arguments become a list, and the signs in equations stay as they are."""
-    text = re.sub(r"(`[^`]*`)|([*_\[])", lambda found: found[1] or f"\\{found[2]}", docstring)
-    prose, *listed = re.split(r"^(?:Args|Attributes):$", text, flags=re.MULTILINE)
-    item = re.compile(r"^    ([\w\\, ]+):", re.MULTILINE)
-    return "\n".join([prose, *(item.sub(r"- **\1**:", part) for part in listed)])
-
-
-def _command(name):
-    text = subprocess.check_output([sys.executable, "-m", "fermiscope", name, "--help"], text=True)
-    return f"### fermiscope {name}\n\n```text\n{text}```"
+    # No line may break inside an option, or between a number and its unit.
+    content = re.sub(r"<code>(--[^<]{1,30})</code>", r'<code class="option">\1</code>', content)
+    content = _UNIT.sub(lambda found: found[1] or "&nbsp;", content)
+    return _FORMULA.sub(typeset, content)

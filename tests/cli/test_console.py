@@ -22,7 +22,10 @@ def test_an_ascii_terminal_gets_readable_error_bars_and_its_own_paths(monkeypatc
 def test_json_has_no_nan(capsys):
     show({"energy": fs.Estimate(1.0, np.inf), "list": np.array([np.nan])}, [], as_json=True)
     record = json.loads(capsys.readouterr().out)
-    assert (record["energy"], record["list"]) == ({"value": 1.0, "stderr": None}, [None])
+    assert (record["energy"], record["list"]) == (
+        dict.fromkeys(["stderr", "systematic", "error"]) | {"value": 1.0},
+        [None],
+    )
 
 
 def test_a_full_standard_output_is_one_message(monkeypatch):

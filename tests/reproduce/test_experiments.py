@@ -14,7 +14,7 @@ import fermiscope as fs
 from fermiscope._reproduce import EXPERIMENTS, _chains, _random_mps, _settings, _time_model
 from fermiscope._reproduce._runner import experiment, measured
 
-DOCS = Path(__file__).parents[2] / "docs"
+DOCS = Path(__file__).parents[2] / "docs" / "reference"
 COUNTS = {"modes": [[4], [4, 6], [4], [4]], "draws": 2, "terms": 100}
 RANDOM = {"states": 1, "shots": [20_000], "rates": [0.2]}
 HUBBARD = {"steps": [1], "shots": 64_000, "settings": 640}
@@ -147,6 +147,6 @@ def test_an_experiment_uses_only_the_public_interface(name):
 
 def test_the_pages_name_every_experiment_and_only_what_exists():
     page = (DOCS / "reproduced.md").read_text("utf-8")
-    assert [name for name in EXPERIMENTS if f"(figures/{name}.png)" not in page] == []
+    assert [name for name in EXPERIMENTS if f"(../figures/{name}.png)" not in page] == []
     for name in re.findall(r"`fs\.([\w.]+)`", (DOCS / "dissertation.md").read_text("utf-8")):
         assert functools.reduce(getattr, name.split("."), fs)

@@ -5,18 +5,13 @@ import functools
 import io
 import json
 import sys
-import time
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any
 
 from fermiscope._support.errors import FermiscopeError, FermiscopeWarning
-from fermiscope._support.progress import Advance, listening, on_compile
-
-_BAR_AFTER_SECONDS = 0.5
-_LINE_EVERY_SECONDS = 5.0
-"""Where standard error is a file, progress is a plain line now and then."""
+from fermiscope._support.progress import listening, on_compile, on_stderr
 
 _IN_ASCII = {"±": "+/-", "Γ": "Gamma", "−": "-", "×": "x", "²": "^2", "⟨": "<", "⟩": ">"}
 
@@ -57,7 +52,7 @@ def _columns(rows: Sequence[Sequence[str]]) -> str:
 
 def _plain(value: Any) -> Any:
     if hasattr(value, "stderr"):
-        return {"value": value.value, "stderr": value.stderr}
+        return {name: getattr(value, name) for name in ("value", "stderr", "systematic", "error")}
     return value.tolist() if hasattr(value, "tolist") else str(value)
 
 
@@ -88,39 +83,10 @@ def listening_to_library() -> Iterator[None]:
             stream.reconfigure(errors="fermiscope")
     _warnings.clear()
     on_compile[:] = [mention_compiling]
-    with warnings.catch_warnings(), listening(_progress):
+    with warnings.catch_warnings(), listening(on_stderr):
         warnings.simplefilter("always", FermiscopeWarning)
         warnings.showwarning = show_warning  # type: ignore[assignment]
         try:
             yield
         finally:
             on_compile.clear()
-
-
-@contextmanager
-def _progress(label: str, total: float) -> Iterator[Advance]:
-    done, last, bar = 0.0, time.monotonic(), None
-
-    def advance(amount: float) -> None:
-        nonlocal done, last, bar
-        done, waited = done + amount, time.monotonic() - last
-        if bar is not None:
-            bar.update(bar.task_ids[0], completed=done)
-        elif done >= total:
-            return
-        elif sys.stderr.isatty() and waited > _BAR_AFTER_SECONDS:
-            from rich.console import Console
-            from rich.progress import Progress
-
-            bar = Progress(console=Console(stderr=True), transient=True, redirect_stdout=False)
-            bar.add_task(label, total=total, completed=int(done))
-            bar.start()
-        elif waited > _LINE_EVERY_SECONDS:
-            note(f"{label}: {done / total:.0%}")
-            last = time.monotonic()
-
-    try:
-        yield advance
-    finally:
-        if bar is not None:
-            bar.stop()

@@ -37,6 +37,7 @@ SkipDamaged = Annotated[
     bool, typer.Option("--skip-damaged", help="Leave out batches that cannot be read.")
 ]
 NOISE_HELP = "none, bitflip:P, depolarizing:P, damping:P or readout:P01,P10."
+GATE_NOISE_HELP = "With a circuit also gates:P, for a CZ error P, or a device's JSON file."
 HAMILTONIAN_HELP = "An FCIDUMP file, an XYZ geometry, or another file of a Hamiltonian."
 
 
@@ -62,11 +63,13 @@ class ClusterOptions:
 @dataclass(frozen=True)
 class PlanOptions:
     method: Annotated[
-        str,
+        str | None,
         typer.Option(
-            metavar="NAME", help=", ".join(name.replace("_", "-") for name in plans.__all__) + "."
+            metavar="NAME",
+            help=", ".join(name.replace("_", "-") for name in plans.__all__)
+            + ". The default is matchgate, or with a circuit the cheapest for its energy.",
         ),
-    ] = "matchgate"
+    ] = None
     shots: Annotated[int | None, count_option(help="The total, such as 1e7.")] = None
     error: Annotated[
         float | None,
@@ -89,12 +92,9 @@ class PlanOptions:
     ) -> "Plan":
         from fermiscope._workflows._planning import make_plan
 
-        options = dict(map(_method_option, self.option or []))
-        if self.calibration_shots:
-            options["calibration_shots"] = self.calibration_shots
         is_sized = self.shots is not None or self.error is not None
         chosen = {
-            "method": self.method,
+            "method": self.method or "matchgate",
             "shots": self.shots if is_sized else max(default_shots, self.settings or 0),
             "error": self.error,
             "settings": self.settings,
@@ -102,9 +102,16 @@ class PlanOptions:
             "sector": sector,
             "noise": noise,
         }
-        if twice := sorted({"hamiltonian", *chosen} & set(options)):
-            raise FermiscopeError(f"{twice[0]} is not set through --option. See --help.")
+        options = self.method_options({*chosen})
+        if self.calibration_shots:
+            options["calibration_shots"] = self.calibration_shots
         return make_plan(target, **chosen, **options)  # type: ignore[arg-type]
+
+    def method_options(self, reserved: set[str]) -> dict[str, Any]:
+        options = dict(map(_method_option, self.option or []))
+        if twice := sorted({"hamiltonian", *reserved} & set(options)):
+            raise FermiscopeError(f"{twice[0]} is not set through --option. See --help.")
+        return options
 
 
 def _method_option(text: str) -> tuple[str, Any]:

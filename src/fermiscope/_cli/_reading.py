@@ -3,7 +3,7 @@
 import re
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -34,7 +34,10 @@ class ReadOptions:
     ] = None
     active_space: Annotated[
         str | None,
-        typer.Option(metavar="ELECTRONS,ORBITALS", help="For a geometry: keep only these."),
+        typer.Option(
+            metavar="ELECTRONS,ORBITALS",
+            help="For a geometry: keep only these. 2:1,2,5 lists the orbitals, counted from 0.",
+        ),
     ] = None
     spin_order: Annotated[
         str | None,
@@ -43,6 +46,9 @@ class ReadOptions:
     bit_order: Annotated[
         str | None,
         typer.Option(metavar="ORDER", help="For words like XIZ: qubit 0 is left, or as in qiskit."),
+    ] = None
+    key: Annotated[
+        str | None, typer.Option(metavar="NAME", help="For HamLib: which Hamiltonian of the file.")
     ] = None
 
     def sector(self) -> "Sector | None":
@@ -63,23 +69,32 @@ class ReadOptions:
     def hamiltonian(self, path: Path, *, n_modes: int | None = None) -> "Operator":
         from fermiscope._formats.hamiltonians._reader import read_hamiltonian
 
-        active_space = None
-        if self.active_space is not None:
-            electrons, orbitals = _numbers(
-                "--active-space", self.active_space, "ELECTRONS,ORBITALS"
-            )
-            active_space = electrons, orbitals
         return read_hamiltonian(
             path,
             sector=self.sector(),
             basis=self.basis,
             charge=self.charge,
             spin=self.spin,
-            active_space=active_space,
+            active_space=None if self.active_space is None else _active_space(self.active_space),
             n_modes=n_modes,
             spin_order=self.spin_order,
             bit_order=self.bit_order,
+            key=self.key,
         )
+
+
+def _active_space(text: str) -> Any:
+    """4,4 counts electrons and orbitals. 2:1,2,5 and 2,[1,2,5] and :1,5 and 1,2,5 list them."""
+    listed = re.fullmatch(r"([0-9]{1,9})?(?::|,?\[)([0-9,]+)\]?", text.replace(" ", ""))
+    if not listed and text.count(",") < 2:
+        return tuple(_numbers("--active-space", text, "ELECTRONS,ORBITALS"))
+    electrons, words = (listed[1], listed[2].split(",")) if listed else (None, text.split(","))
+    if not all(re.fullmatch(r" *[0-9]{1,9} *", word) for word in words):
+        raise FermiscopeError(
+            f"Cannot read --active-space {text!r}. Write ELECTRONS,ORBITALS, such as 4,4, or list "
+            "the orbitals after the electrons, such as 2:1,2,5."
+        )
+    return electrons and int(electrons), [int(word) for word in words]
 
 
 def _numbers(option: str, text: str, form: str, *, least: int = 2) -> list[int]:

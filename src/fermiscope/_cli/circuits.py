@@ -19,32 +19,52 @@ def circuits(
     gates: Annotated[
         str, typer.Option(metavar="NAME", help="The two-qubit gate: cz or sqrt-iswap.")
     ] = "cz",
+    dialect: Annotated[
+        str, typer.Option(metavar="NAME", help="standard, or braket for Amazon Braket.")
+    ] = "standard",
     missing: Annotated[
         bool, typer.Option("--missing", help="Only the settings and shots that are still lacking.")
     ] = False,
     as_json: AsJson = False,
 ) -> None:
-    """Write one OpenQASM file a setting, and index.json, to run elsewhere.
+    """Write an experiment's circuits as OpenQASM files, with index.json, to run elsewhere.
 
-    Append each circuit to your preparation, run it for the shots that index.json gives, and bring
-    the counts back with: fermiscope ingest
+    Run each for the shots that index.json gives, and bring the counts back under the circuits'
+    numbers with: fermiscope ingest
+
+    If the experiment was planned with --preparation, the circuits are whole: run them in the order
+    of their numbers, and keep their barriers. Otherwise append each to your preparation.
     """
-    from fermiscope._experiment._circuit_files import write_circuits
-    from fermiscope._experiment._folder import Experiment
+    from fermiscope._experiment._circuit_files import Form, write_settings, write_whole_circuits
+    from fermiscope._experiment._numbering import Numbering, runs_whole_circuits
+    from fermiscope._experiment._store import Store
 
-    experiment = Experiment(folder)
-    plan = experiment.plan
-    shots = experiment.read().missing if missing else plan.shots_per_setting
-    index = write_circuits(out, plan, shots, version=qasm, gates=gates)
-    n_bare, total = sum(not entry["prepare"] for entry in index), int(shots.sum())
-    if n_bare:
-        note(f'Run the {counted(n_bare, "circuit")} with "prepare": false without the preparation.')
+    store, form = Store(folder), Form(qasm, gates, dialect)
+    plan, n_bare = store.plan, 0
+    if runs_whole_circuits(store):
+        numbering = Numbering(store)
+        shots = numbering.shots_per_setting
+        if missing:
+            shots = (shots - numbering.stored_shots()).clip(min=0)
+        index = write_whole_circuits(out, numbering, shots, form)
+        note(
+            "These circuits include the preparation. Run them in order, all on the same qubits, "
+            "and keep their barriers: gates are repeated on purpose."
+        )
+    else:
+        shots = store.read().missing if missing else plan.shots_per_setting
+        index = write_settings(out, plan, shots, form)
+        if n_bare := sum(not entry["prepare"] for entry in index):
+            bare = counted(n_bare, "circuit")
+            note(f'Run the {bare} with "prepare": false without the preparation.')
+    total = int(shots.sum())
     record = {
         "settings": len(index),
         "calibration_settings": n_bare,
         "shots": total,
         "qubits": plan.n_qubits,
         "index": str(out / "index.json"),
+        "whole_circuits": runs_whole_circuits(store),
     }
     ancillas = f", of which the last {plan.n_ancillas} start empty" if plan.n_ancillas else ""
     rows = [

@@ -6,8 +6,9 @@ from typing import Annotated
 import typer
 
 from fermiscope._cli._console import show
-from fermiscope._cli._options import HAMILTONIAN_HELP, NOISE_HELP, AsJson
+from fermiscope._cli._options import HAMILTONIAN_HELP, NOISE_HELP, AsJson, count_option
 from fermiscope._cli._outputs import PICTURES, require_format, write_output
+from fermiscope._cli._preparations import PreparationOptions
 from fermiscope._cli._reading import ReadOptions
 
 
@@ -27,7 +28,17 @@ def compare(
     error: Annotated[
         float, typer.Option(metavar="ENERGY", help="The standard error to reach.")
     ] = 0.0016,
-    noise: Annotated[str, typer.Option(metavar="MODEL", help=NOISE_HELP)] = "none",
+    noise: Annotated[
+        str,
+        typer.Option(
+            metavar="MODEL",
+            help=f"{NOISE_HELP} Or gates:P, for a CZ error P, or a device's JSON file.",
+        ),
+    ] = "none",
+    preparing: PreparationOptions,
+    shots: Annotated[
+        int | None, count_option(help="With a circuit or a device: forecast this budget's error.")
+    ] = None,
     sampling_rate: Annotated[
         float, typer.Option(metavar="HZ", help="The shots that the device takes in a second.")
     ] = 5000.0,
@@ -47,7 +58,9 @@ def compare(
     """Find what each method costs for an energy, and recommend one.
 
     Prints the variance, the shots for the target error, the circuits, their mean two-qubit gates
-    and the time on a device.
+    and the time on a device. With --preparation or the noise of gates it is a forecast for that
+    device: the gates after routing, the shots that are kept, and the cost after mitigation.
+    With --gate-mitigation A,B or all, those are also rehearsed side by side, which takes minutes.
     """
     from fermiscope._formats._state_files import read_state
     from fermiscope._workflows._comparison import compare as compare_methods
@@ -55,12 +68,16 @@ def compare(
     require_format(plot, *PICTURES)
     require_format(report, ".html", ".htm")
     operator, title = reading.hamiltonian_or_water(hamiltonian)
+    mitigations = [name.strip() for name in (preparing.gate_mitigation or "auto").split(",")]
     found = compare_methods(
         operator,
         None if state is None else read_state(state, n_modes=operator.n_modes),
         methods=method,
         error=error,
         noise=noise,
+        preparation=preparing.preparation,
+        gate_mitigation=mitigations if mitigations[1:] else mitigations[0],
+        shots=shots,
         sampling_rate=sampling_rate,
         load_time=load_time,
         seed=seed,

@@ -6,11 +6,12 @@ from typing import Annotated, Any
 
 import typer
 
-from fermiscope._cli._answers import Rows, counted, describe_shots
+from fermiscope._cli._answers import Rows, counted
 from fermiscope._cli._console import show
+from fermiscope._cli._folders import describe_folder
 from fermiscope._cli._options import AsJson, SkipDamaged
 from fermiscope._cli._reading import ReadOptions
-from fermiscope._support.errors import FermiscopeError, naming
+from fermiscope._support.errors import FermiscopeError, naming, warn
 
 _RANGES_SHOWN = 8
 
@@ -28,24 +29,40 @@ def info(
     as_json: AsJson = False,
 ) -> None:
     """Say what a file or an experiment holds."""
+    import numpy as np
+
     import fermiscope as fs
     from fermiscope._experiment._jobs import open_jobs
+    from fermiscope._experiment._store import Store
+    from fermiscope._formats.hdf5._trexio import is_trexio_folder
+    from fermiscope.plans._core._shots import batches_of, loaded, warnings_of
 
     record: dict[str, Any]
     rows: Rows
-    if path.is_dir():
-        experiment = fs.Experiment(path)
-        data, operator = experiment.read(skip_damaged=skip_damaged), experiment.hamiltonian
-        for _ in data._loaded():  # Reading a batch verifies it.
-            pass
-        record, rows = describe_shots(data)
-        record["missing_settings"] = missing = data.missing.nonzero()[0].tolist()
-        record["batches"], sector = len(data._batches), reading.sector() or experiment.plan.sector
-        if missing:
+    if path.is_dir() and not is_trexio_folder(path):
+        store = Store(path)
+        taken, operator = store.read_all(skip_damaged=skip_damaged), store.hamiltonian
+        for data in taken.values():
+            for _ in loaded(data):  # Reading a batch verifies it.
+                pass
+            for message in warnings_of(data):
+                warn(message)
+        record, rows = describe_folder(store, taken)
+        # Settings are numbered through the arms, one after the other.
+        lacking = np.concatenate([data.missing for data in taken.values()])
+        record["missing_settings"] = missing = lacking.nonzero()[0].tolist()
+        record["batches"] = sum(len(batches_of(data)) for data in taken.values())
+        sector = reading.sector() or store.plan.sector
+        if missing and len(taken) == 1:
             rows.append(("Unfinished settings", _ranges(missing)))
         record["open_jobs"] = [job.provider_id or job.source for job in open_jobs(path)]
         if record["open_jobs"]:
-            rows.append(("Jobs not back", f"{len(record['open_jobs']):,}; fs.run takes them up"))
+            rows.append(
+                (
+                    "Jobs not back",
+                    f"{len(record['open_jobs']):,}; the same fs.run or fs.measure takes them up",
+                )
+            )
     else:
         operator = reading.hamiltonian(path)
         sector, n_terms = operator.sector, len(operator.to_majorana())

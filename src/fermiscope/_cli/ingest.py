@@ -5,10 +5,10 @@ from typing import Annotated
 
 import typer
 
-from fermiscope._cli._answers import counted, describe_shots
 from fermiscope._cli._console import note, show
+from fermiscope._cli._folders import describe_folder
 from fermiscope._cli._options import AsJson, Folder
-from fermiscope._support.errors import warn
+from fermiscope._support.errors import naming
 
 
 def ingest(
@@ -17,7 +17,8 @@ def ingest(
         list[Path],
         typer.Argument(
             metavar="FILE...",
-            help='Counts, as {"<setting>": {"<bits>": count}}, JSON Lines or CSV.',
+            help='Counts, as {"<setting>": {"<bits>": count}}, JSON Lines, CSV, printed '
+            "dictionaries, or results of Braket or pytket.",
         ),
     ],
     bit_order: Annotated[
@@ -40,34 +41,21 @@ def ingest(
     """Add measured shots to an experiment, whole or in parts.
 
     Every file is checked before any is stored. After an interruption, the same command resumes.
+    Shots that are here already are refused, under any name or format. A warning about a file stays
+    with its shots, and every estimate repeats it.
     """
-    from fermiscope._estimate._diagnosis import contradiction, reversal
-    from fermiscope._experiment._circuit_files import read_device
-    from fermiscope._experiment._folder import Experiment
     from fermiscope._experiment._intake import Intake
+    from fermiscope._experiment._store import Store
+    from fermiscope.noise._device_text import read_device
 
-    experiment = Experiment(folder)
-    before = experiment.read().shots_per_setting
-    calibration = read_device(device, experiment.plan.n_qubits) if device else None
-    intake = Intake(experiment, note_skipped=note if skip_present else None, distinct=distinct)
+    store = Store(folder)
+    calibration = read_device(device) if device else None
+    if calibration:
+        with naming(device):
+            calibration._along(store.plan.n_qubits)
+    intake = Intake(store, note_skipped=note if skip_present else None, distinct=distinct)
     for file in files:
         intake.read(file, bit_order=bit_order, device=calibration)
-    added_parts = intake.store()
-    for file, part, stored in added_parts:
-        undo = f"To take these shots out again, delete {stored}"
-        if message := contradiction(part):
-            warn(f"{file}: {message} {undo}")
-        settings, counts = part._batches[0].runs()
-        had, planned = before[settings], experiment.plan.shots_per_setting[settings]
-        if not distinct and (n_over := int(((had > 0) & (had + counts > planned)).sum())):
-            warn(
-                f"{file}: adds to {counted(n_over, 'setting')} beyond the planned shots. That is "
-                f"right unless its counts include those that were ingested before. {undo}"
-            )
-    data = experiment.read()
-    if added_parts and (message := reversal(data, experiment.hamiltonian)):
-        paths = ", ".join(str(stored) for *_, stored in added_parts)
-        warn(f"{folder}: {message} To take these shots out again, delete {paths}")
-    record, rows = describe_shots(data)
-    added = record["shots"] - int(before.sum())
+    added, totals = intake.store_all()
+    record, rows = describe_folder(store, totals)
     show(record | {"added_shots": added}, [*rows, ("Added", f"{added:,}")], as_json=as_json)

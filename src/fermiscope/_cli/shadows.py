@@ -28,6 +28,12 @@ def shadows(
             metavar="BITS", help="For each extra bit: keep the shots with 0, 1, or all (*)."
         ),
     ] = None,
+    digits: Annotated[
+        str | None,
+        typer.Option(
+            metavar="OUTCOMES", help="For rows of digits: what 0 to 5 mean, such as Z+Z-X+X-Y+Y-."
+        ),
+    ] = None,
     electrons: Annotated[
         str | None, typer.Option(metavar="UP,DOWN", help="Those of the state, if they are known.")
     ] = None,
@@ -37,7 +43,8 @@ def shadows(
 
     Then read it with: fermiscope estimate DIR --hamiltonian FILE
     """
-    from fermiscope._experiment._folder import Experiment, require_unused
+    from fermiscope._experiment._folder import Experiment
+    from fermiscope._experiment._manifest import require_unused
     from fermiscope._formats.counts._shadows import read_shadows
 
     require_unused(out)
@@ -47,6 +54,7 @@ def shadows(
         bit_order=bit_order,
         shots_per_setting=shots_per_setting,
         postselect=postselect,
+        digits=digits,
     )
     Experiment.create(out, data.plan).add(data)
     record, rows = describe_shots(data)

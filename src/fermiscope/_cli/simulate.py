@@ -5,8 +5,8 @@ from typing import Annotated
 
 import typer
 
-from fermiscope._cli._answers import describe_shots
 from fermiscope._cli._console import show
+from fermiscope._cli._folders import describe_folder
 from fermiscope._cli._options import NOISE_HELP, AsJson, ClusterOptions, Folder
 
 
@@ -34,14 +34,15 @@ def simulate(
     Each batch is saved as it is made. After an interruption, the same command resumes.
     """
     from fermiscope._experiment._folder import Experiment
+    from fermiscope._experiment._store import Store
     from fermiscope._formats._state_files import read_state
 
-    experiment = Experiment(folder)
-    before = experiment.read().shots
+    store = Store(folder)
+    experiment, before = Experiment(store), store.read(store.arms[0]).shots
     given = None if state is None else read_state(state, n_modes=experiment.plan.n_modes)
     with cluster.client() as client:
         experiment.simulate(given, noise=noise, seed=seed, client=client)
-    record, rows = describe_shots(experiment.read())
+    record, rows = describe_folder(store, store.read_all())
     added = record["shots"] - before
     rows += [("Noise", noise), ("Added", f"{added:,}")]
     show(record | {"noise": noise, "added_shots": added}, rows, as_json=as_json)

@@ -34,4 +34,10 @@ def comparison_report(comparison: Comparison, *, title: str) -> str:
     header, *rows = comparison._table()
     plot = picture(comparison_plot(comparison), "The shots and the time of each method")
     notes = map(paragraph, comparison._notes())
-    return page(f"fermiscope: methods for {title}", [table(header, rows), *notes, plot])
+    parts = [table(header, rows), *notes, plot]
+    if (rehearsal := getattr(comparison, "mitigations", None)) is not None:
+        (header, *rows), remarks = rehearsal._tables()
+        parts += [paragraph(f"Rehearsed against the exact energy {rehearsal.exact:.6f}:")]
+        parts += [table(header, rows), *(paragraph(": ".join(each)) for each in remarks)]
+        parts += [picture(rehearsal.plot(), "The error of each gate mitigation against the shots")]
+    return page(f"fermiscope: methods for {title}", parts)

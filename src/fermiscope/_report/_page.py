@@ -6,6 +6,7 @@ import base64
 import io
 from collections.abc import Iterable, Sequence
 from html import escape
+from typing import NamedTuple
 
 from matplotlib.figure import Figure
 
@@ -22,8 +23,17 @@ thead th { border-bottom: 1px solid #d8dde5 }
 """
 
 
-def page(title: str, parts: Iterable[str]) -> str:
-    body = "\n".join(parts)
+class Picture(NamedTuple):
+    figure: Figure
+    description: str
+
+
+Part = str | Picture
+"""Text that is already escaped, or a figure that is yet to be drawn."""
+
+
+def page(title: str, parts: Iterable[Part]) -> str:
+    body = "\n".join(part if isinstance(part, str) else picture(*part) for part in parts)
     return (
         '<!DOCTYPE html>\n<html lang="en">\n<head>\n<meta charset="utf-8">\n'
         '<meta name="viewport" content="width=device-width, initial-scale=1">\n'

@@ -11,7 +11,7 @@ from matplotlib.colors import SymLogNorm
 from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter, Locator, LogLocator, MaxNLocator, NullFormatter
 
-from fermiscope._estimate.statistics._linearized import Estimate
+from fermiscope._estimate.statistics._uncertain import Estimate
 from fermiscope._support.checks import Array
 
 BLUE, ORANGE, INK = "#1f66b2", "#d0670f", "#1c2430"
@@ -67,13 +67,14 @@ def _curve(panel: Axes, curve: Curve, label: str, color: str) -> None:
 
 
 def rdm_plot(rdm: Array) -> Figure:
-    figure, axes = panels(2, height=3.9)
+    """A real array is all that was measured, so it gets no panel for an imaginary part."""
+    figure, axes = panels(1 + np.iscomplexobj(rdm), height=3.9)
     limit = max(1.0, np.abs(rdm).max())
     # A molecule's off-diagonal elements are a hundred times smaller than its diagonal.
     norm = SymLogNorm(0.01, vmin=-limit, vmax=limit)
-    for panel, part, title in zip(axes, (rdm.real, rdm.imag), ("Real", "Imaginary"), strict=True):
+    for panel, part, title in zip(axes, (rdm.real, rdm.imag), ("Real", "Imaginary"), strict=False):
         image = panel.imshow(part, cmap="RdBu_r", norm=norm, interpolation="none")
-        panel.set(title=f"{title} part", xlabel="mode q", ylabel="mode p")
+        panel.set(title=f"{title} part", xlabel="q", ylabel="p")
         panel.spines[:].set_visible(True)
         for axis in (panel.xaxis, panel.yaxis):
             axis.set_major_locator(MaxNLocator(integer=True))
@@ -81,17 +82,19 @@ def rdm_plot(rdm: Array) -> Figure:
     return figure
 
 
-def occupations_plot(raw: Estimate, mitigated: Estimate | None) -> Figure:
+def occupations_plot(raw: Estimate, mitigated: Estimate | None, full: int = 1) -> Figure:
     figure, (panel,) = panels(height=3)
-    for level in (0, 1):
+    for level in (0, full):
         panel.axhline(level, color=INK, linewidth=0.5)
     for label, color, values in (("raw", ORANGE, raw), ("mitigated", BLUE, mitigated)):
         if values is not None:
             orbitals = np.arange(len(values.value))
             panel.errorbar(
-                orbitals, values.value, Z95 * values.stderr, fmt="o", color=color, label=label, ms=4
+                orbitals, values.value, Z95 * values.error, fmt="o", color=color, label=label, ms=4
             )
-    panel.set(xlabel="natural spin orbital", ylabel="occupation")
+    panel.set(
+        xlabel="natural spin orbital" if full == 1 else "natural orbital", ylabel="occupation"
+    )
     panel.xaxis.set_major_locator(MaxNLocator(integer=True))
     panel.legend(frameon=False, loc="center left")
     return figure

@@ -35,7 +35,7 @@ class _Layout:
 
 
 _EDGES = {
-    "EDGE_SE2": _Layout(2, 1),
+    **dict.fromkeys(["EDGE_SE2", "TUTORIAL_EDGE_SE2"], _Layout(2, 1)),
     "EDGE_SE2_SWITCHABLE": _Layout(2, 1, ids=3),
     "EDGE_SE3:QUAT": _Layout(3, 4),
     **dict.fromkeys(["EDGE_SE3_SWITCHABLE", "EDGE_SE3:QUAT_SWITCHABLE"], _Layout(3, 4, ids=3)),
@@ -46,15 +46,15 @@ _EDGES = {
     **dict.fromkeys(["EDGE2", "EDGE", "ODOMETRY"], _Layout(2, 1, has_known_order=False)),
 }
 _POSES = {
-    **dict.fromkeys(["VERTEX_SE2", "VERTEX2", "VERTEX"], 2),
+    **dict.fromkeys(["VERTEX_SE2", "TUTORIAL_VERTEX_SE2", "VERTEX2", "VERTEX"], 2),
     **dict.fromkeys(["VERTEX_SE3:QUAT", "VERTEX_SE3:EXPMAP", "VERTEX_SE3", "VERTEX3"], 3),
 }
 _NO_ROTATION = re.compile(
-    r"FIX|EQUIV|BR|LANDMARK\d?|(VERTEX|PARAMS|CACHE|ROBOTLASER|RAWLASER|EDGE_PROJECT)[\w:]*"
-    r"|EDGE_\w*(XYZ?|BEARING|RANGE|SWITCH)\w*"
+    r"FIX|EQUIV|BR|LANDMARK\d?|(TUTORIAL_)?(VERTEX|PARAMS|CACHE)[\w:]*"
+    r"|(ROBOTLASER|RAWLASER|EDGE_PROJECT)[\w:]*|(TUTORIAL_)?EDGE_\w*(XYZ?|BEARING|RANGE|SWITCH)\w*"
 )
 _TAG = re.compile(r"[A-Z][A-Z0-9_:]{1,39}")
-_JOINED = re.compile(r"(?<=[0-9.])\s*(?=(?:EDGE|VERTEX|FIX\b))")
+_JOINED = re.compile(r"(?<=[0-9.])\s*(?=(?:TUTORIAL_|EDGE|VERTEX|FIX\b))")
 _BATCH = 10_000
 
 
@@ -79,10 +79,31 @@ class _Records:
 
 
 def read_g2o(path: PathLike, *, weights: str = "unit") -> Problem:
-    """The problem with cost Σ κ_ij ‖R_j − R_i R_ij‖², over the file's own node ids.
+    """The rotations of a pose graph, as the problem with cost Σ κ_ij ‖R_j − R_i R_ij‖².
 
-    κ is 1, or with `weights="information"` comes from the rotation block Ω of each edge's
-    information matrix: Ω itself in 2D, and 3 / (2 tr Ω⁻¹) in 3D. Translations are not used.
+    | Record | Treatment |
+    |---|---|
+    | `EDGE_SE2`, `TUTORIAL_EDGE_SE2`, `EDGE_SE3:QUAT` | read; quaternions are x y z w |
+    | their `_SWITCHABLE` forms | read, with the switch on |
+    | `EDGE3`, `EDGE_SE3` | read as roll, pitch and yaw |
+    | `EDGE2`, `EDGE`, `ODOMETRY`, `EDGE_SE3:EXPMAP` | read with unit weights only |
+    | pose vertices | not needed; a pose without an edge is left out, with a warning |
+    | `FIX`, parameters, landmarks and their edges | counted in `problem.skipped` |
+    | anything else | counted there too, with a warning, since it may hold a rotation |
+
+    Translations are not used. Quaternions are normalized, with a warning if 2 % or more off.
+
+    Args:
+        path: A g2o or TORO file of at most 2 GB, which may be gzipped.
+        weights: "unit" makes κ = 1. "information" takes κ from the rotation block Ω of each
+            edge's information matrix: Ω itself in 2D, and 3 / (2 tr Ω⁻¹) in 3D.
+
+    Returns:
+        The problem, over the file's own node ids, which may be any integers.
+
+    Raises:
+        FermiscopeError: With the line, for a record of the wrong length, a rotation that is zero
+            or not finite, a block Ω with a negative eigenvalue, 2D mixed with 3D, or no edges.
     """
     one_of("weights", weights, WEIGHTS)
     text = read_text(path)

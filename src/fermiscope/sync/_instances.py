@@ -28,9 +28,21 @@ def synchronization(
     group: str = "SO",
     poses: bool = False,
 ) -> Problem:
-    """The problem with cost Σ_e weights[e] ‖measurements[e] − R_u R_vᵀ‖².
+    """Recover rotations from measured relative ones: minimize Σ_e w_e ‖M_e − R_u R_vᵀ‖².
 
-    With `poses=True` an edge (u, v) measures R_uᵀ R_v. Measurements need not be orthogonal.
+    Args:
+        edges: pairs (u, v) of node names, all integers or all strings. They may repeat or be loops.
+        measurements: M, an n × n matrix for each edge, or SciPy's Rotation. They need not be
+            orthogonal.
+        weights: w, one number or one for each edge.
+        group: "SO" for rotations, or "O" to allow reflections too.
+        poses: whether an edge (u, v) measures R_uᵀ R_v, as in robotics, in place of R_u R_vᵀ.
+
+    Returns:
+        The problem, for `solve`.
+
+    Raises:
+        FermiscopeError: if a weight is negative, or the edges and measurements do not match.
     """
     measured = checked_matrices("measurements", measurements)
     factors = for_each_edge("weights", weights, len(measured))
@@ -43,10 +55,18 @@ def synchronization(
 
 
 def procrustes(clouds: ArrayLike, *, group: str = "SO", center: bool = True) -> Problem:
-    """The problem with cost Σ_{u<v} ‖clouds[u] @ R_u − clouds[v] @ R_v‖².
+    """Align clouds of points with each other: minimize Σ_{u<v} ‖clouds[u] R_u − clouds[v] R_v‖².
 
-    `clouds` has shape (clouds, points, n), and row k of each cloud is the same point. Each cloud's
-    mean is first subtracted, unless `center` is false.
+    Args:
+        clouds: an array of shape (clouds, points, n). Row k of each cloud is the same point.
+        group: "SO" for rotations, or "O" to allow reflections too.
+        center: first subtract each cloud's mean.
+
+    Returns:
+        The problem, for `solve`. Node v is cloud v.
+
+    Raises:
+        FermiscopeError: if there are fewer than two clouds, or too many for the memory.
     """
     points = finite_array("clouds", clouds, float)
     if points.ndim != 3 or len(points) < 2 or points.size == 0:
@@ -77,10 +97,23 @@ def random_synchronization(
     degree: int = 3,
     seed: int | None = None,
 ) -> tuple[Problem, Array]:
-    """(problem, g) on a random connected regular graph, with C_uv = g_u g_vᵀ + noise · W_uv.
+    """A test problem on a random connected regular graph, with M_uv = g_u g_vᵀ + noise · W_uv.
 
-    The g_v are Haar-distributed, and the entries of W are standard normal. One seed gives the same
-    graph, g and W at every `noise`.
+    The true rotations g are uniformly random, and the entries of W are standard normal.
+
+    Args:
+        n_nodes: the number of nodes.
+        noise: the standard deviation of the noise on each entry.
+        dimension: n, the size of each matrix.
+        group: "SO" for rotations, or "O" to allow reflections too.
+        degree: the number of edges at each node.
+        seed: fixes the graph, g and W, which are then the same at every `noise`.
+
+    Returns:
+        (problem, g), where g has the shape (nodes, n, n).
+
+    Raises:
+        FermiscopeError: if `n_nodes` and `degree` are both odd.
     """
     m = whole_number("n_nodes", n_nodes, least=2)
     n = checked_dimension(dimension, group)

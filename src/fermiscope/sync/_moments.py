@@ -6,6 +6,7 @@ import numpy as np
 
 from fermiscope._estimate._choice import estimate
 from fermiscope._estimate._result import Result
+from fermiscope._estimate.estimators._estimator import ArmEstimator
 from fermiscope._simulate.states._accepted import as_state
 from fermiscope._simulate.states._state_vector import StateVector
 from fermiscope._support.checks import Array
@@ -27,8 +28,14 @@ def moments(encoding: Encoding, source: Any, rounding: str) -> Array:
             f"The relaxation has {encoding.n_qubits} qubits, but these shots are of "
             f"{source.plan.n_modes}. Take them with this relaxation's plan."
         )
-    if isinstance(source, Result) and source.plan.score and is_own_plan(encoding, source.plan):
-        source = source._estimator.data  # Such a Result knows the energy alone, unmitigated.
+    reader = source._estimator if isinstance(source, Result) else None
+    if (
+        isinstance(reader, ArmEstimator)
+        and reader.plan.score
+        and is_own_plan(encoding, reader.plan)
+    ):
+        # A Result of these shots gives only the unmitigated energy, so read the shots.
+        source = reader.data
     if isinstance(source, StateVector):
         means = _exact_means(encoding, source.amplitudes, rounding)
     elif isinstance(source, Shots) and is_own_plan(encoding, source.plan):

@@ -20,7 +20,18 @@ PartSolver = Callable[[Laplacian, Array], tuple[Array, float]]
 
 
 def certify(problem: Problem, rotations: ArrayLike) -> Solution:
-    """Test rotations from any source, as they are: one matrix a node, in the order of `nodes`."""
+    """Test whether rotations from any source are optimal, without changing them.
+
+    Args:
+        problem: the graph and its matrices.
+        rotations: an array of shape (nodes, n, n), in the order of the problem's `nodes`.
+
+    Returns:
+        A solution with these rotations, their cost, a lower bound and `certified`.
+
+    Raises:
+        FermiscopeError: if the shape is wrong, or a matrix is not in the group.
+    """
     point = as_problem(problem)._checked(rotations)
 
     def judge(laplacian: Laplacian, nodes: Array) -> tuple[Array, float]:

@@ -13,9 +13,16 @@ MAX_DIMENSION = 64
 
 
 def vertex_operators(dimension: int, *, group: str = "SO") -> tuple[tuple[PauliSum, ...], ...]:
-    """P[i][j] = i γ[2i+1] γ[2j], whose means in the state of a matrix are its entries.
+    """The qubit operators P_ij = i γ[2i+1] γ[2j], whose means are the entries of a node's matrix.
 
     For "SO" they are projected on even parity, where qubit 0 follows from the rest and is dropped.
+
+    Args:
+        dimension: n, the size of each matrix.
+        group: "SO" for rotations, or "O" to allow reflections too.
+
+    Returns:
+        n rows of n Pauli sums, on n qubits for "O" and n − 1 for "SO".
     """
     return _operators(checked_dimension(dimension, group, most=MAX_DIMENSION), group)
 

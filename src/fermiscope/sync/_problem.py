@@ -25,16 +25,28 @@ _LARGEST_ENTRY = 1e150
 
 @dataclass(frozen=True, eq=False, repr=False, init=False)
 class Problem:
-    """Maximize Σ_e ⟨matrices[e], R_u R_vᵀ⟩ over `group`, "SO" or "O", where edges[e] = (u, v).
+    """A graph whose nodes each need a rotation R, to maximize Σ_e ⟨matrices[e], R_u R_vᵀ⟩.
 
-    With `poses=True` the product is R_uᵀ R_v, as in a pose graph. The same task is to minimize
+    Edge e joins u and v, and ⟨A, B⟩ = tr AᵀB. That sum is the objective. It is the same task to
+    minimize
 
         cost = Σ_e offsets[e] + 2 ‖matrices[e]‖_* − 2 ⟨matrices[e], R_u R_vᵀ⟩,
 
-    which is Σ_e w_e ‖M_e − R_u R_vᵀ‖² when matrices[e] is w_e times an orthogonal M_e.
+    where ‖·‖_* is the sum of the singular values. This is Σ_e w_e ‖M_e − R_u R_vᵀ‖² when
+    matrices[e] is w_e times an orthogonal M_e.
 
-    Nodes are named by integers or strings. `nodes` fixes their order, which is otherwise sorted.
-    `skipped` counts, by kind, the records of a file that were not used.
+    Args:
+        edges: pairs (u, v) of node names, all integers or all strings. They may repeat or be loops.
+        matrices: an n × n matrix for each edge, or SciPy's Rotation. For O(1), which is the Ising
+            model, they may be plain numbers.
+        group: "SO" for rotations, or "O" to allow reflections too.
+        poses: whether an edge (u, v) measures R_uᵀ R_v, as in robotics, in place of R_u R_vᵀ.
+        nodes: the names of the nodes, in the order that results will have. By default sorted.
+        offsets: a constant that each edge adds to the cost.
+        skipped: for a problem from a file, the number of unused records of each kind.
+
+    Raises:
+        FermiscopeError: if the edges and matrices do not match, or there are no edges.
     """
 
     ends: Array
@@ -78,26 +90,50 @@ class Problem:
 
     @property
     def dimension(self) -> int:
+        """n, the size of each rotation matrix."""
         return self.matrices.shape[1]
 
     @property
     def n_nodes(self) -> int:
+        """The number of nodes."""
         return len(self.nodes)
 
     @property
     def n_edges(self) -> int:
+        """The number of edges, with repeated ones and loops."""
         return len(self.ends)
 
     @property
     def edges(self) -> list[tuple[Hashable, Hashable]]:
+        """The names (u, v) of the two nodes of each edge."""
         return [(self.nodes[u], self.nodes[v]) for u, v in self.ends.tolist()]
 
     def objective(self, rotations: ArrayLike) -> float:
-        """The sum to maximize, for one matrix a node in the order of `nodes`."""
+        """The agreement Σ_e ⟨matrices[e], R_u R_vᵀ⟩ of some rotations, which `solve` maximizes.
+
+        Args:
+            rotations: an array of shape (nodes, n, n), in the order of the problem's `nodes`.
+
+        Returns:
+            That sum, with R_uᵀ R_v in a problem of poses.
+
+        Raises:
+            FermiscopeError: if the shape is wrong, or a matrix is not in the group.
+        """
         return float(inner(self.matrices, self._relative(self._checked(rotations))).sum())
 
     def cost(self, rotations: ArrayLike) -> float:
-        """The sum to minimize: a constant minus twice the objective."""
+        """The misfit of some rotations, which `solve` minimizes.
+
+        Args:
+            rotations: an array of shape (nodes, n, n), in the order of the problem's `nodes`.
+
+        Returns:
+            The cost, which is a constant minus twice the objective.
+
+        Raises:
+            FermiscopeError: if the shape is wrong, or a matrix is not in the group.
+        """
         return float(self._residuals(self._checked(rotations)).sum())
 
     def __repr__(self) -> str:
@@ -131,7 +167,7 @@ class Problem:
         if np.abs(row_products(units, units) - identity).max() < 1e-14:
             return np.sqrt(sizes) * units.mT.copy(), np.sqrt(sizes) * identity
         left, values, right = np.linalg.svd(self.matrices)
-        # The smallest values of a singular matrix, as from flat clouds, are rounding.
+        # The least singular values of a singular matrix, as from flat clouds, are rounding errors.
         roots = np.sqrt(values * (values > 1e-15 * values[:, :1]))[..., None]
         return roots * left.mT, roots * right
 
@@ -148,10 +184,15 @@ class Problem:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Solution:
-    """One matrix a node, in the order of `problem.nodes`, and what is proved about them.
+    """A rotation for each node, and what is proved about them.
 
-    No choice of matrices costs less than `bound`. `certified` says that `cost` is within one part
-    in 10⁷ of it. `residuals` holds each edge's share of the cost.
+    Attributes:
+        problem: the problem that they solve.
+        rotations: an array of shape (nodes, n, n), in the order of `problem.nodes`.
+        residuals: each edge's share of the cost, in the order of `problem.edges`.
+        bound: no rotations cost less than this.
+        certified: whether `cost − bound` is at most 10⁻⁷ of the cost, plus a misfit of about 10⁻¹⁰
+            on each edge. Rotations that are not certified may still be optimal.
     """
 
     problem: Problem
@@ -163,10 +204,12 @@ class Solution:
 
     @property
     def cost(self) -> float:
+        """The misfit of these rotations: the sum of `residuals`."""
         return float(self.residuals.sum())
 
     @property
     def objective(self) -> float:
+        """The objective of these rotations, as in `Problem.objective`."""
         return self.problem.objective(self.rotations)
 
     @property
@@ -175,6 +218,11 @@ class Solution:
         return self.objective + (self.cost - self.bound) / 2
 
     def by_node(self) -> dict[Hashable, Array]:
+        """The rotations under the names of their nodes.
+
+        Returns:
+            A dictionary from each name to its n × n matrix.
+        """
         return dict(zip(self.problem.nodes, self.rotations, strict=True))
 
     def __repr__(self) -> str:

@@ -8,10 +8,20 @@ from fermiscope.sync._groups import checked_dimension
 
 
 def approximation_ratio(dimension: int, *, group: str = "SO") -> float:
-    """α², where α = E[Σ_i σ_i(Z)] / n for an n × n matrix Z of normal entries with variance 1/n.
+    """The share of the optimum that one Gaussian rounding of the semidefinite program keeps.
 
-    For SO(n) the sum leaves out the smallest singular value. The mean objective of the rounded
-    semidefinite program is at least α² times the optimum, if the whole matrix C is semidefinite.
+    It is guaranteed on average if the whole matrix of the problem, diagonal blocks included, is
+    positive semidefinite. For n = 2, 3 and 4 it is 0.65643, 0.67038 and 0.67951 over O(n), and
+    0.39270, 0.54753 and 0.60965 over SO(n).
+
+    Args:
+        dimension: n, at most 40.
+        group: "SO" for rotations, or "O" to allow reflections too.
+
+    Returns:
+        α², where α is the mean sum of the singular values of an n × n matrix of normal entries with
+        variance 1/n, divided by n. For SO(n) the sum leaves out the smallest. It is integrated from
+        their joint density.
     """
     n = checked_dimension(dimension, group, most=40)
     # The singular values have the density |det f_i(s_j)|, for even Hermite functions f_i. By de

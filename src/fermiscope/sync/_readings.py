@@ -1,6 +1,7 @@
 """Plans for the two roundings, and the means of their shots.
 
-A reading is one way to measure a node, which shows some of its P_ij. A setting gives each node one.
+A "reading" is a circuit on one node's qubits that measures some of its operators P_ij together.
+A setting gives each node one reading.
 """
 
 from collections.abc import Iterable
@@ -20,7 +21,7 @@ from fermiscope.plans._core._plan import Plan
 from fermiscope.plans._core._score import Score
 from fermiscope.plans._core._settings import Settings
 from fermiscope.plans._core._shares import checked_settings, checked_shots, equal_shares
-from fermiscope.plans._core._shots import Batch, Shots
+from fermiscope.plans._core._shots import Batch, Shots, summed
 from fermiscope.plans._kinds._gate_lists import GateLists
 from fermiscope.plans._kinds._pauli_bases import PauliBases
 from fermiscope.plans._kinds._permutations import Permutations
@@ -149,7 +150,7 @@ def is_own_plan(encoding: Encoding, plan: Plan) -> bool:
 def shot_means(encoding: Encoding, data: Shots, rounding: str) -> Array:
     """⟨P_ik⁽ᵘ⁾ P_jk⁽ᵛ⁾⟩ as [k, (u,i), (v,j)], or ⟨P_ik⁽ᵛ⁾⟩ as [k, (v,i)]."""
     m, n = encoding.n_nodes, encoding.dimension
-    sums, counts = data._summed(partial(_sums_and_counts, encoding, data.plan, rounding))
+    sums, counts = summed(data, partial(_sums_and_counts, encoding, data.plan, rounding))
     if rounding == "gram":
         counts += np.kron(np.eye(m), np.ones((n, n)))  # A node's own block is known.
     if not counts.all():

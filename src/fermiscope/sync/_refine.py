@@ -107,7 +107,7 @@ def move_single_nodes(laplacian: Laplacian, point: Array) -> Array:
         moves = gains > 1e-3 * laplacian.degrees
         if not moves.any():
             break
-        # Neighbors may not move at once.
+        # Each gain assumes that the neighbours stay, so on each edge only the larger one moves.
         moves[np.where(gains[u] < gains[v], u, v)] = False
         point = np.where(moves[:, None, None], best, point)
     return point

@@ -32,13 +32,19 @@ from fermiscope.sync._register import LocalSum, interpolate, require_register, t
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Relaxation:
-    """H = Σ_(u,v) Σ_ij C_uv[i,j] Σ_k P_ik⁽ᵘ⁾ P_jk⁽ᵛ⁾, whose top eigenvalue bounds the objective.
+    """The quantum relaxation of a problem: a Hamiltonian whose top eigenvalue bounds the objective.
 
-    Node v holds qubits v·q to v·q + q − 1, where q is n for O(n) and n − 1 for SO(n). With
-    `projected=False`, SO(n) keeps n qubits a node in states of even parity; H is then a two-body
-    operator of fermions, as it is for O(n). In a pose graph, a node's state stands for R_vᵀ.
+        H = Σ_(u,v) Σ_ij C_uv[i,j] Σ_k P_ik⁽ᵘ⁾ P_jk⁽ᵛ⁾
 
-    A `source` is a state, the Shots of any plan, or the Result of `estimate`.
+    C are the problem's matrices, and P⁽ᵛ⁾ the `vertex_operators` of node v. That node holds qubits
+    v·q to v·q + q − 1, where q is n for O(n) and n − 1 for SO(n). In a pose graph its state stands
+    for R_vᵀ. States are simulated up to 24 qubits; the Hamiltonian, circuits and plans can be
+    larger.
+
+    Args:
+        problem: the problem. Its matrices are not rescaled, as they are in `solve`.
+        projected: if false, SO(n) keeps n qubits a node, in states of even parity. H is then a
+            two-body operator of fermions, as it is for O(n), and `fs.plans.matchgate` applies.
     """
 
     problem: Problem
@@ -51,6 +57,7 @@ class Relaxation:
 
     @property
     def n_qubits(self) -> int:
+        """The number of qubits of all nodes together."""
         return self.problem.n_nodes * self._encoding.width
 
     @property
@@ -61,15 +68,35 @@ class Relaxation:
         )
 
     def hamiltonian(self, *, field: float = 0.0, anchor: float = 0.0) -> PauliSum:
-        """H + field Σ_v tr P⁽ᵛ⁾ + anchor tr P⁽¹⁾.
+        """The Hamiltonian H + field Σ_v tr P⁽ᵛ⁾ + anchor tr P⁽¹⁾.
 
-        H is blind to a rotation of all nodes, so its marginals can vanish. Either term breaks that
-        symmetry. `anchor` acts on the first node of each part alone, and so biases no edge.
+        H does not change when all nodes turn together, so its `marginals` can vanish. Either added
+        term breaks that symmetry.
+
+        Args:
+            field: pulls every node toward the identity, which biases even a noiseless problem. The
+                dissertation uses 10⁻⁶.
+            anchor: acts on the first node of each connected part alone. It only picks the global
+                rotation, so it can be strong enough for shots to resolve the marginals.
+
+        Returns:
+            A sum of Pauli words.
         """
         return self._encoding.whole(self._terms(field, anchor))
 
     def top_state(self, *, field: float = 0.0, anchor: float = 0.0) -> StateVector:
-        """The eigenvector of `hamiltonian(...)` with the largest eigenvalue, by Lanczos."""
+        """The eigenvector of the Hamiltonian with the largest eigenvalue, by the Lanczos method.
+
+        Args:
+            field: as in `hamiltonian`.
+            anchor: as in `hamiltonian`.
+
+        Returns:
+            The state, for `round`.
+
+        Raises:
+            FermiscopeError: above 24 qubits.
+        """
         encoding = self._checked_encoding()
         if encoding.group != self.problem.group:
             state = Relaxation(self.problem).top_state(field=field, anchor=anchor)
@@ -80,7 +107,19 @@ class Relaxation:
         return StateVector(encoding.with_definite_parities(vector))
 
     def anneal(self, start: Solution | ArrayLike, *, time: float = 1.0) -> StateVector:
-        """The product state of `start`, evolved under (1 − t/time) Σ_v ⟨R_v, P⁽ᵛ⁾⟩ + (t/time) H."""
+        """Evolve from known rotations R toward the top state, under (1 − s) Σ_v ⟨R_v, P⁽ᵛ⁾⟩ + s H.
+
+        Args:
+            start: the rotations R, as a solution or an array. The state begins as their product
+                state.
+            time: the duration, in which s rises linearly from 0 to 1.
+
+        Returns:
+            The evolved state, for `round`.
+
+        Raises:
+            FermiscopeError: above 24 qubits, or if the time is too long to simulate.
+        """
         encoding, point = self._checked_encoding(), self._point(start)
         first, last = (
             LocalSum(encoding, terms) for terms in (encoding.fields(point), self._terms())
@@ -90,36 +129,100 @@ class Relaxation:
     def anneal_circuit(
         self, start: Solution | ArrayLike, *, time: float = 1.0, steps: int, gates: str = "cz"
     ) -> Circuit:
-        """`anneal` from all zeros, in `steps` Trotter steps. The error falls as 1 / steps²."""
+        """The circuit that prepares the state of `anneal` from |0…0⟩.
+
+        Args:
+            start: the rotations R, as a solution or an array. The state begins as their product
+                state.
+            time: the duration, in which s rises linearly from 0 to 1.
+            steps: the number of symmetric Trotter steps. The error falls as 1 / steps².
+            gates: the two-qubit gate, "cz" or "sqrt-iswap".
+
+        Returns:
+            A circuit whose gates join any two nodes that share an edge.
+        """
         point, steps = self._point(start), whole_number("steps", steps, least=1)
         return trotter_circuit(self._encoding, point, self.hamiltonian(), _time(time), steps, gates)
 
     def plan(self, rounding: str = "gram", *, shots: int, local: bool = False) -> Plan:
-        """The settings that "gram" or "vertex" rounding needs, with equal shares of `shots`.
+        """The measurements that a rounding needs, with equal shares of the shots.
 
-        A node is read in r = n ways, or in more if `local` allows only single-qubit gates.
-        "vertex" has r settings, and "gram" has r + r(r − 1)⌈log₂ nodes⌉.
+        A node is read in r = n ways: by Majorana permutations, or for projected SO(n) by Clifford
+        circuits. With those circuits, `fs.estimate` answers for the Hamiltonian alone.
+
+        Args:
+            rounding: "vertex" takes r settings, and "gram" r + r(r − 1)⌈log₂ nodes⌉.
+            shots: the total number of shots.
+            local: use only single-qubit gates. Then r grows as n², and is 5 for SO(3).
+
+        Returns:
+            The plan, for `fs.run` or `fs.simulate`.
         """
         one_of("rounding", rounding, ROUNDINGS)
         require_switches(local=local)
         return plan_readings(self.problem, self._encoding, rounding, shots, bool(local))
 
     def gram(self, source: object) -> Array:
-        """The matrix whose block (u, v) is Σ_k ⟨P_ik⁽ᵘ⁾ P_jk⁽ᵛ⁾⟩ / n, or I where u = v."""
+        """The correlations between nodes, from which Gram rounding finds the rotations.
+
+        Args:
+            source: a state, the `Shots` of any plan, or the `Result` of `fs.estimate` with its
+                mitigation.
+
+        Returns:
+            A matrix of n × n blocks. Block (u, v) is Σ_k ⟨P_ik⁽ᵘ⁾ P_jk⁽ᵛ⁾⟩ / n, or I where u = v,
+            and stands for R_u R_vᵀ.
+
+        Raises:
+            FermiscopeError: if shots do not measure all of these terms.
+        """
         return moments(self._encoding, source, "gram")
 
     def marginals(self, source: object) -> Array:
-        """⟨P_ij⁽ᵛ⁾⟩, of shape (nodes, n, n)."""
+        """The mean matrix of each node, from which vertex rounding finds the rotations.
+
+        Args:
+            source: a state, the `Shots` of any plan, or the `Result` of `fs.estimate` with its
+                mitigation.
+
+        Returns:
+            ⟨P_ij⁽ᵛ⁾⟩ at [v, i, j].
+
+        Raises:
+            FermiscopeError: if shots do not measure all of these terms.
+        """
         return moments(self._encoding, source, "vertex")
 
     def energy(self, source: object) -> float:
-        """⟨H⟩. For an error bar, ask the Result of `estimate` for the Hamiltonian's expectation."""
+        """The mean ⟨H⟩, with no field or anchor.
+
+        Args:
+            source: a state, the `Shots` of any plan, or the `Result` of `fs.estimate` with its
+                mitigation.
+
+        Returns:
+            The value alone. For an error bar, use `fs.estimate(data).expectation(hamiltonian)` on
+            the shots of a "gram" plan.
+        """
         m, n, (u, v) = self.problem.n_nodes, self.problem.dimension, self.problem.ends.T
         blocks = self.gram(source).reshape(m, n, m, n)[u, :, v]
         return float(np.where(u == v, 1, n) @ inner(self.problem.matrices, blocks))
 
     def round(self, source: object, *, rounding: str = "gram") -> Solution:
-        """The group elements nearest to the first column of `gram`, or to the `marginals`."""
+        """Turn a state of the qubits into rotations.
+
+        Args:
+            source: a state, the `Shots` of any plan, or the `Result` of `fs.estimate` with its
+                mitigation.
+            rounding: "gram" takes the group elements nearest to the first block column of `gram`.
+                "vertex" takes those nearest to the `marginals`, and warns if they vanish.
+
+        Returns:
+            The solution, tested as by `certify`.
+
+        Raises:
+            FermiscopeError: if shots do not measure the terms that the rounding needs.
+        """
         if one_of("rounding", rounding, ROUNDINGS) == "gram":
             point = round_gram(self.problem, self.gram(source))
         else:

@@ -20,9 +20,12 @@ _MAX_HULL_ENTRIES = 200_000
 
 @dataclass(frozen=True, eq=False, repr=False)
 class SemidefiniteResult:
-    """The optimal matrix `gram`, whose block (u, v) stands for R_u R_vᵀ, and its objective.
+    """The solution of a semidefinite relaxation.
 
-    `objective_bound` is rebuilt from the dual solution, and holds however roughly it was solved.
+    Attributes:
+        gram: the optimal matrix, whose block (u, v) stands for R_u R_vᵀ.
+        objective_bound: no rotations have a larger objective. It is rebuilt from the dual solution,
+            so it holds even if the solver stopped early.
     """
 
     gram: Array
@@ -30,7 +33,7 @@ class SemidefiniteResult:
 
     @property
     def rank(self) -> int:
-        """The eigenvalues above 10⁻⁶ of the largest. An exact relaxation has rank n."""
+        """The number of eigenvalues above 10⁻⁶ of the largest. An exact relaxation has rank n."""
         values = np.linalg.eigvalsh(self.gram)
         return int(np.count_nonzero(values > _NEGLIGIBLE * values[-1]))
 
@@ -44,10 +47,22 @@ class SemidefiniteResult:
 
 
 def semidefinite(problem: Problem, *, hull: bool = False) -> SemidefiniteResult:
-    """Maximize Σ_e ⟨C_e, M_uv⟩ over M ⪰ 0 with M_vv = I.
+    """Solve the relaxation max Σ_e ⟨C_e, M_uv⟩ over positive semidefinite M with M_vv = I.
 
-    With `hull`, every M_uv also lies in the convex hull of the group (Saunderson, Parrilo and
-    Willsky). That adds nothing for O(n), and for SO(n) a matrix of 2^(n−1) rows for each pair.
+    C are the problem's matrices, and block M_uv stands for R_u R_vᵀ. The solver is SCS, through
+    CVXPY, which the extra `sdp` installs.
+
+    Args:
+        problem: the graph and its matrices.
+        hull: also keep every M_uv in the convex hull of the group (Saunderson, Parrilo and
+            Willsky). That adds nothing for O(n), and for SO(n) a matrix of 2^(n−1) rows for each
+            pair of nodes.
+
+    Returns:
+        The matrix `gram`, its `rank`, and an `objective_bound`.
+
+    Raises:
+        FermiscopeError: if the problem is past the limits in `solve`, or SCS finds no solution.
     """
     m, n = as_problem(problem).n_nodes, problem.dimension
     require_switches(hull=hull)

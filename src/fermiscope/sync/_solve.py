@@ -26,14 +26,42 @@ _ONE_THREAD_UP_TO = 20_000
 def solve(
     problem: Problem, *, method: str = "certified", trials: int = 1000, seed: int | None = 0
 ) -> Solution:
-    """Rotations for `problem`, with the first node of each connected part at the identity.
+    """Find the rotations of least cost, and prove them optimal where that is possible.
 
-    "certified" is the solver for real sizes. The rest return a relaxation's rounding, unrefined:
+    A disconnected graph is solved part by part, with a warning. "certified" is the solver for real
+    sizes. The other methods return the rounding of a relaxation, unrefined:
 
-    - "sdp": the O(n) semidefinite program, and the best of `trials` random roundings;
-    - "conv-sdp": the one with each block in the group's hull, rounded from its first column;
-    - "quantum-gram", "quantum-vertex": the two roundings of the quantum relaxation's top state;
-    - "adiabatic": the Gram rounding after a quasi-adiabatic evolution from the result of "sdp".
+    - "sdp": the O(n) semidefinite program, and the best of `trials` random roundings. It needs
+      n × nodes ≤ 1,000;
+    - "conv-sdp": that program with each block in the group's convex hull, rounded from its first
+      block column. It takes up to 158 nodes for SO(3), and 79 for SO(4);
+    - "quantum-gram", "quantum-vertex": the two roundings of the top state of a `Relaxation`, the
+      second with anchor=1. They take up to 24 qubits;
+    - "adiabatic": Gram rounding after an evolution for a time 1 from the result of "sdp", on up to
+      24 qubits. If that reverses a node and raises the cost, the time doubles, up to 32.
+
+    The limits hold for each connected part. Its matrices are first scaled to a mean size of 1, so
+    that the time and the anchor do not depend on units.
+
+    Args:
+        problem: the graph and its matrices.
+        method: one of the above. "sdp", "conv-sdp" and "adiabatic" need the extra `sdp`.
+        trials: the number of random roundings of "sdp".
+        seed: fixes the random roundings.
+
+    Returns:
+        The solution, with the first node of each connected part at the identity. Every method's
+        result is put to the same test of optimality.
+
+    Raises:
+        FermiscopeError: if the problem is past the method's limit.
+
+    Example:
+        >>> import fermiscope as fs
+        >>> problem, _ = fs.sync.random_synchronization(10, noise=0.1, seed=1)
+        >>> solution = fs.sync.solve(problem)
+        >>> solution.rotations.shape, bool(solution.certified)
+        ((10, 3, 3), True)
     """
     m, n = as_problem(problem).n_nodes, problem.dimension
     solver = load(METHODS[one_of("method", method, METHODS)])

@@ -16,21 +16,49 @@ from fermiscope.sync._pin import amplitudes_of
 
 
 def vertex_state(matrix: ArrayLike, *, group: str = "SO") -> StateVector:
-    """The state with ⟨P_ij⟩ = matrix[i,j]: in Pin(n) on n qubits, or in Spin(n) on n − 1."""
+    """The state of qubits that stands for a matrix: ⟨P_ij⟩ = matrix[i,j], with `vertex_operators`.
+
+    Args:
+        matrix: an n × n matrix of the group.
+        group: "SO" for rotations, or "O" to allow reflections too.
+
+    Returns:
+        An element of Pin(n) on n qubits for "O", or of Spin(n) on n − 1 qubits for "SO".
+
+    Raises:
+        FermiscopeError: if the matrix is not in the group.
+    """
     element = _checked(matrix, group)
     require_state_memory(Encoding(1, len(element), group).width, copies=8)
     return StateVector(amplitudes_of(element, group))
 
 
 def vertex_circuit(matrix: ArrayLike, *, group: str = "SO", gates: str = "cz") -> Circuit:
-    """Prepares `vertex_state` from all zeros, by at most n(n − 1)/2 rotations of neighbors."""
+    """The circuit that prepares `vertex_state` from |0…0⟩.
+
+    Args:
+        matrix: an n × n matrix of the group.
+        group: "SO" for rotations, or "O" to allow reflections too.
+        gates: the two-qubit gate, "cz" or "sqrt-iswap".
+
+    Returns:
+        At most n(n − 1)/2 rotations of neighbouring qubits, which take n(n − 1) CZ gates.
+
+    Raises:
+        FermiscopeError: if the matrix is not in the group.
+    """
     return element_circuit(_checked(matrix, group), group, gates)
 
 
 def vertex_matrix(source: object, *, group: str = "SO") -> Array:
-    """⟨P_ij⟩ in a state, or after a Circuit acts on all zeros. It undoes the two functions above.
+    """The matrix ⟨P_ij⟩ that a state stands for. It undoes `vertex_state` and `vertex_circuit`.
 
-    Other states give a matrix inside the convex hull of the group.
+    Args:
+        source: the state of one node, or a Circuit that prepares it from |0…0⟩.
+        group: "SO" for rotations, or "O" to allow reflections too.
+
+    Returns:
+        An n × n matrix. For a general state it lies inside the convex hull of the group.
     """
     if isinstance(source, Circuit):
         require_state_memory(source.n_qubits)

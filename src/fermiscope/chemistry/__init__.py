@@ -1,0 +1,5 @@
+"""From measured RDMs to what chemists publish, with error bars. PySCF does the chemistry."""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -1,0 +1,11 @@
+from ._excitations import Excitations as Excitations
+from ._excitations import excitations as excitations
+from ._nevpt2 import nevpt2 as nevpt2
+from ._operators import dipole_operators as dipole_operators
+from ._operators import force_operators as force_operators
+from ._operators import orbital_gradient_operators as orbital_gradient_operators
+from ._pdft import pdft_energy as pdft_energy
+from ._properties import dipole as dipole
+from ._properties import forces as forces
+from ._properties import write_molden as write_molden
+from ._solver import Solver as Solver
