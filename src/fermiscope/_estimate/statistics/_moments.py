@@ -14,6 +14,7 @@ variance is β_b for each qubit. Those few numbers are fitted to the scatter of 
 
 from __future__ import annotations
 
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import partial
 from typing import NamedTuple
@@ -28,6 +29,7 @@ from fermiscope._support.streams import random_word
 _PRIOR_GROUPS = 6
 """K: the model counts as much as the scatter of so many groups."""
 _MOST_WEIGHT = 8
+_TERMS_AT_ONCE = 2**15
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,36 +66,60 @@ def moments(table: Array, flips: Flips | None = None) -> Moments:
     in_threads(fill, n_terms - 1, grain=grain)
     is_rough = np.zeros(n_terms, bool)
     if flips is not None:
-        (groups, evenness, scatter), n = spreads, counts + (counts == 0)
-        # 1 / s, less the part that coin flips already count.
-        shared = _shared(values, n, spreads, np.minimum(evenness, (flips.repeats - 1) / n), flips)
-        trust = _PRIOR_GROUPS / (_PRIOR_GROUPS + groups - 1)
-        lacking = trust * ((1 - values**2) / n + shared - scatter)
-        lacking = np.maximum(lacking, 4 / (n + 1) ** 2 - scatter) * (counts > 0)
+        lacking = np.empty(n_terms)
+        fitted = _fitted(_parts(values, counts, spreads, flips))
+        for part in _parts(values, counts, spreads, flips):
+            shared, is_seen = fitted @ part.design, counts[part.terms] > 0
+            trust = _PRIOR_GROUPS / (_PRIOR_GROUPS + part.groups - 1)
+            least = 4 / (part.shots + 1) ** 2 - part.scatter
+            lacking[part.terms] = np.maximum(trust * (shared - part.excess), least) * is_seen
+            is_shared = (4 * shared * part.shots > 1) & is_seen
+            is_rough[part.terms] = (part.groups <= _PRIOR_GROUPS) & is_shared
         pad = partial(_pad, flips.indices, np.uint64(flips.salt), lacking, residuals)
         in_threads(pad, n_terms - 1, grain=grain)
-        is_rough = (groups <= _PRIOR_GROUPS) & (4 * shared * counts > 1)
     values[0], counts[0] = 1, np.inf
     return Moments(Linearized(values, residuals), counts, is_rough)
 
 
-def _shared(values: Array, counts: Array, spreads: Array, rarity: Array, flips: Flips) -> Array:
-    """rarity × (a + m² Σ k β), by least squares with no coefficient below 0."""
-    if not rarity.any():
-        return rarity
-    (groups, _, scatter), squares = spreads, values**2
-    design = np.vstack([rarity, flips.classes.T.clip(min=0) * (squares * rarity)])
-    # A scatter is about as uncertain as it is large, and terms with many groups must not rule.
-    weights = np.clip(groups - 1, 0, _MOST_WEIGHT) / (1 / counts + 0.01 * rarity) ** 2
-    gram, sums = (
-        (design * weights) @ design.T,
-        design @ (weights * (scatter - (1 - squares) / counts)),
-    )
-    free = np.ones(len(design))
+class _Part(NamedTuple):
+    """Some of the terms. With all at once, these arrays would add a tenth to an RDM's memory."""
+
+    terms: slice
+    shots: Array
+    groups: Array
+    scatter: Array
+    excess: Array
+    """The scatter beyond that of coin flips."""
+    design: Array
+    """The factors of a and of each β_b in M, as rows."""
+
+
+def _parts(values: Array, counts: Array, spreads: Array, flips: Flips) -> Iterator[_Part]:
+    for start in range(0, len(values), _TERMS_AT_ONCE):
+        terms = slice(start, start + _TERMS_AT_ONCE)
+        groups, evenness, scatter = spreads[:, terms]
+        shots, squares = counts[terms] + (counts[terms] == 0), values[terms] ** 2
+        # 1 / s, less the part that coin flips already count.
+        rarity = np.minimum(evenness, (flips.repeats - 1) / shots)
+        design = np.vstack([rarity, flips.classes[terms].T.clip(min=0) * (squares * rarity)])
+        yield _Part(terms, shots, groups, scatter, scatter - (1 - squares) / shots, design)
+
+
+def _fitted(parts: Iterable[_Part]) -> Array:
+    """a and the β_b, by least squares with none below 0."""
+    grams, products = [], []
+    for part in parts:
+        # A scatter is about as uncertain as it is large, and terms with many groups must not rule.
+        size = 1 / part.shots + 0.01 * part.design[0]
+        weighted = part.design * (np.clip(part.groups - 1, 0, _MOST_WEIGHT) / size**2)
+        grams.append(weighted @ part.design.T)
+        products.append(weighted @ part.excess)
+    gram, sums = np.sum(grams, axis=0), np.sum(products, axis=0)
+    free = np.ones(len(sums))
     while True:
         fitted = free * np.linalg.lstsq(gram * np.outer(free, free), sums * free)[0]
         if fitted.min() >= 0:
-            return fitted @ design
+            return fitted
         free[fitted.argmin()] = 0
 
 
