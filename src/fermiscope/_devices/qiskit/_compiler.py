@@ -38,7 +38,10 @@ class Compiler:
         self._turns: dict[tuple[Any, ...], list[Any]] = {}
 
     def blank(self, wires: Line) -> QuantumCircuit:
-        return QuantumCircuit(self.target.num_qubits if self._has_chip else max(wires) + 1)
+        return QuantumCircuit(self._width(wires))
+
+    def _width(self, wires: Line) -> int:
+        return self.target.num_qubits if self._has_chip else max(wires) + 1
 
     def start(self, circuit: QuantumCircuit, layout: Layout) -> QuantumCircuit:
         """A logical preparation, of gates on two qubits at most if the device has a chip."""
@@ -99,9 +102,9 @@ class Compiler:
         return _measured(whole, reads)
 
     def _begun(self, start: QuantumCircuit | None, wires: Line) -> QuantumCircuit:
-        whole = self.blank(wires)
-        if start is not None and start.num_qubits >= whole.num_qubits:
+        if start is not None and start.num_qubits >= self._width(wires):
             return start.copy()
+        whole = self.blank(wires)
         return whole if start is None else whole.compose(start, range(start.num_qubits))
 
     def _followed(self, start: QuantumCircuit | None, body: Circuit, wires: Line) -> QuantumCircuit:
