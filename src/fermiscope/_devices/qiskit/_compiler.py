@@ -123,7 +123,9 @@ class Compiler:
         placed = self.blank(wires)
         placed._data.extend(steps)
         merge = Optimize1qGatesDecomposition(basis=list(self.target.operation_names))
-        return whole.compose(dag_to_circuit(merge.run(circuit_to_dag(placed, False)), False))
+        merged = dag_to_circuit(merge.run(circuit_to_dag(placed, False)), False)
+        whole.compose(merged, inplace=True, copy=False)
+        return whole
 
     def _translated(self, gate: tuple[Any, ...], wires: Line) -> list[Any]:
         """A single-qubit gate is taken from another qubit, if this one has the same pulses."""
