@@ -1,6 +1,7 @@
 """Error bars when few random settings have the shots."""
 
 import warnings
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -50,7 +51,7 @@ def test_mitigation_by_few_settings_warns():
 def test_noise_that_differs_between_settings_reaches_terms_that_few_show():
     hamiltonian = fs.hubbard(3)
     state, noise = fs.ground_state(hamiltonian), fs.noise.Readout(0.005, 0.045)
-    plan = fs.plans.matchgate(6, sector=hamiltonian.sector, shots=10**6, settings=80, seed=2)
+    plan = fs.plans.matchgate(6, sector=hamiltonian.sector, shots=300_000, settings=80, seed=2)
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         fs.estimate(fs.simulate(plan, state, noise=noise, seed=1)).expectation(hamiltonian)
@@ -82,3 +83,17 @@ def test_an_estimate_is_indexed_and_formatted_with_its_errors():
     assert f"{found[1]:+.2f}" == "-2.00 ± 0.25" and f"{found[0]}" == "1.00 ± 0.10"
     with pytest.raises(TypeError):
         _value, _stderr = found
+
+
+@pytest.mark.parametrize(("noise", "least", "most"), [("readout:0.005,0.01", 1, 1), (None, 0, 0.2)])
+def test_a_warning_of_few_noisy_settings_does_not_rest_on_their_scatter(noise, least, most):
+    """The runs whose settings agree by luck are the ones with too small an error bar."""
+    ham, warned = fs.hubbard(2), []
+    state = fs.ground_state(ham)
+    for seed in range(30):
+        plan = fs.make_plan(ham, method="matchgate", shots=300_000, settings=50, seed=seed)
+        with warnings.catch_warnings(record=True) as caught, suppress(fs.FermiscopeError):
+            warnings.simplefilter("always")
+            fs.estimate(fs.simulate(plan, state, noise=noise, seed=seed)).expectation(ham)
+            warned.append(any("may be too small" in str(found.message) for found in caught))
+    assert len(warned) > 15 and least <= np.mean(warned) <= most

@@ -216,9 +216,7 @@ class TermEstimator(ArmEstimator):
         require_seen(self.tallier, self.prepared, terms, unseen, labels, len(wanted))
         if self._needs_scatter and self._has_few:
             require_scatter(self._shots_per_setting)
-        elif self._needs_scatter:
-            warn_if_rough(raw.is_rough[wanted])
-        means, damping, widening = raw.means, np.ones(len(terms)), 1.0
+        means, damping, widening, is_rough = raw.means, np.ones(len(terms)), 1.0, raw.is_rough
         if self.divider.divides:
             factors = self.divider.factors(self.tallier, terms, raw, classes)
             usable = np.array([c in factors and _damping.is_usable(factors[c]) for c in classes])
@@ -229,12 +227,16 @@ class TermEstimator(ArmEstimator):
             needed = [classes[label] for label in np.unique(labels[wanted]) if label >= 0]
             _damping.require_usable(factors, needed, by_symmetry=self.divider.uses_sector)
             widening = _damping.widening(factors[c] for c in needed)
+            if _damping.shows_noise(factors[c] for c in needed):
+                is_rough = is_rough | raw.may_be_rough
             chosen = [
                 factors[c if ok else classes[0]] for c, ok in zip(classes, usable, strict=True)
             ]
             means = _damping.divide_out(means, labels.clip(min=0), chosen)
             damping = np.array([factor.value for factor in chosen])[labels.clip(min=0)]
             is_seen &= usable[labels]
+        if self._needs_scatter and not self._has_few:
+            warn_if_rough(is_rough[wanted])
         if question.controls is not None:
             means = controlled(means, question.controls, terms, table, damping, is_seen)
         if widening > 1:

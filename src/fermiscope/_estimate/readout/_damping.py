@@ -121,6 +121,11 @@ def is_usable(factor: Linearized) -> bool:
     return bool(factor.value > _SIGMAS * factor.stderr)
 
 
+def shows_noise(factors: Iterable[Linearized]) -> bool:
+    """Whether one lies below 1 by more than chance, and by more than rounding."""
+    return any(1 - factor.value > _SIGMAS * factor.stderr + 1e-9 for factor in factors)
+
+
 def require_usable(factors: Factors, classes: Iterable[Class], *, by_symmetry: bool) -> None:
     classes = list(classes)
     if by_symmetry and not all(c in factors and is_usable(factors[c]) for c in classes):

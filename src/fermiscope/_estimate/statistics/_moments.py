@@ -29,6 +29,8 @@ from fermiscope._support.streams import random_word
 _PRIOR_GROUPS = 6
 """K: the model counts as much as the scatter of so many groups."""
 _MOST_WEIGHT = 8
+_MANY_REPEATS = 4000
+"""With so many shots a setting, misreads of 0 and 1 that differ by 0.8 % make a term rough."""
 _TERMS_AT_ONCE = 2**15
 
 
@@ -37,11 +39,13 @@ class Moments:
     """`counts[t]` shots saw term t. One that none saw has the mean 0, which must not be used.
 
     `is_rough[t]` says that few groups saw it, and that much of its error is what their shots share.
+    The fit can miss that by luck, so `may_be_rough[t]` says that ordinary noise would make it so.
     """
 
     means: Linearized
     counts: Array
     is_rough: Array
+    may_be_rough: Array
 
 
 class Flips(NamedTuple):
@@ -64,7 +68,7 @@ def moments(table: Array, flips: Flips | None = None) -> Moments:
     spreads, grain = np.zeros((3, n_terms), np.float32), 1 + 2**17 // n_groups
     fill = partial(_fill, table, flips is not None, values, counts, residuals, spreads)
     in_threads(fill, n_terms - 1, grain=grain)
-    is_rough = np.zeros(n_terms, bool)
+    is_rough, may_be_rough = np.zeros((2, n_terms), bool)
     if flips is not None:
         lacking = np.empty(n_terms)
         fitted = _fitted(_parts(values, counts, spreads, flips))
@@ -73,12 +77,13 @@ def moments(table: Array, flips: Flips | None = None) -> Moments:
             trust = _PRIOR_GROUPS / (_PRIOR_GROUPS + part.groups - 1)
             least = 4 / (part.shots + 1) ** 2 - part.scatter
             lacking[part.terms] = np.maximum(trust * (shared - part.excess), least) * is_seen
-            is_shared = (4 * shared * part.shots > 1) & is_seen
-            is_rough[part.terms] = (part.groups <= _PRIOR_GROUPS) & is_shared
+            is_scarce = is_seen & (part.groups <= _PRIOR_GROUPS)
+            is_rough[part.terms] = is_scarce & (4 * shared * part.shots > 1)
+            may_be_rough[part.terms] = is_scarce & (flips.repeats > _MANY_REPEATS)
         pad = partial(_pad, flips.indices, np.uint64(flips.salt), lacking, residuals)
         in_threads(pad, n_terms - 1, grain=grain)
     values[0], counts[0] = 1, np.inf
-    return Moments(Linearized(values, residuals), counts, is_rough)
+    return Moments(Linearized(values, residuals), counts, is_rough, may_be_rough)
 
 
 class _Part(NamedTuple):

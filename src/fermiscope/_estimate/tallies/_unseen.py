@@ -50,7 +50,7 @@ def warn_if_rough(is_rough: Array) -> None:
     """Of the terms that are asked for, as `Moments` marks them."""
     if is_rough.mean() > _MOST_ROUGH:
         warn(
-            "Error bars may be too small: the noise differs between settings by more than their "
+            "Error bars may be too small: noise can differ between settings by more than their "
             "shots explain, and many terms show in only a few. Use more settings, with fewer "
             "shots each."
         )
