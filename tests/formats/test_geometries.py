@@ -27,15 +27,6 @@ def understood(content, charge=None, spin=None):
     return labels, np.array(positions), charge_and_spin(text, remarks, charge, spin)
 
 
-@pytest.fixture
-def read(tmp_path):
-    def read(content, **options):
-        (tmp_path / "geometry").write_text(content)
-        return fs.read_hamiltonian(tmp_path / "geometry", **{"basis": "sto-3g"} | options)
-
-    return read
-
-
 @pytest.mark.parametrize(
     "content",
     [
@@ -66,13 +57,13 @@ def test_columns_and_titles_that_leave_water_as_it_is(content):
     np.testing.assert_allclose(positions, POSITIONS)
 
 
-def test_the_freeze_column_and_bohr_reach_the_hamiltonian(read):
+def test_the_freeze_column_and_bohr_reach_the_hamiltonian(read_geometry):
     for content, unit in (
         (water(labels=("O -1", "H 0", "H 0")), "angstrom"),
         (water(end="units bohr"), "bohr"),
     ):
         molecule = gto.M(atom=list(zip("OHH", POSITIONS, strict=True)), unit=unit)
-        assert read(content).constant == pytest.approx(molecule.energy_nuc(), abs=1e-9)
+        assert read_geometry(content).constant == pytest.approx(molecule.energy_nuc(), abs=1e-9)
 
 
 @pytest.mark.parametrize(
@@ -161,8 +152,8 @@ def determinant_energy(ham):
 
 
 @pytest.mark.parametrize("label", ["ghost-He", "Gh(He)", "@He", "He-Bq", "He:", "He :", "X-He"])
-def test_a_ghost_atom_has_functions_and_no_nucleus(read, label):
-    ham = read(f"2\n\nHe 0 0 0\n{label} 0 0 1.0", basis="6-31g")
+def test_a_ghost_atom_has_functions_and_no_nucleus(read_geometry, label):
+    ham = read_geometry(f"2\n\nHe 0 0 0\n{label} 0 0 1.0", basis="6-31g")
     theirs = scf.RHF(gto.M(atom="He 0 0 0; ghost-He 0 0 1", basis="6-31g", verbose=0)).kernel()
     assert (ham.n_modes, ham.sector.particles) == (8, 2)
     assert determinant_energy(ham) == pytest.approx(theirs, abs=1e-8)
@@ -172,8 +163,8 @@ def test_a_ghost_atom_has_functions_and_no_nucleus(read, label):
     ("element", "basis", "energy"),
     [("Be", "ccecp-cc-pvdz", -0.961893), ("Zn", "aug-cc-pvdz-pp", -225.952569)],
 )
-def test_a_valence_basis_gets_its_core_potential(read, element, basis, energy):
-    ham = read(f"{element} 0 0 0", basis=basis, active_space=(2, 1))
+def test_a_valence_basis_gets_its_core_potential(read_geometry, element, basis, energy):
+    ham = read_geometry(f"{element} 0 0 0", basis=basis, active_space=(2, 1))
     assert fs.ground_energy(ham) == pytest.approx(energy, abs=1e-6)
 
 
@@ -194,12 +185,12 @@ def test_a_valence_basis_gets_its_core_potential(read, element, basis, energy):
         ("Be", "crenbl", "crenbl"),
     ],
 )
-def test_each_family_of_core_potentials(read, element, basis, potential):
+def test_each_family_of_core_potentials(read_geometry, element, basis, potential):
     try:
         theirs = gto.M(atom=element, basis=basis, ecp=potential, verbose=0)
     except (RuntimeError, OSError):
         pytest.skip("This version of PySCF lacks the basis set.")
-    ham = read(f"{element} 0 0 0", basis=basis, active_space=(2, 1))
+    ham = read_geometry(f"{element} 0 0 0", basis=basis, active_space=(2, 1))
     assert theirs.has_ecp()
     assert fs.ground_energy(ham) == pytest.approx(scf.RHF(theirs).kernel(), abs=1e-7)
 
@@ -208,9 +199,9 @@ def test_each_family_of_core_potentials(read, element, basis, potential):
     ("element", "basis"),
     [("Be", "gth-dzvp"), ("Cu", "cc-pvdz-pp-nr"), ("Ag", "minao"), ("Ag", "weigend")],
 )
-def test_a_basis_whose_potential_is_unknown_is_refused_by_name(read, element, basis):
+def test_a_basis_whose_potential_is_unknown_is_refused_by_name(read_geometry, element, basis):
     with pytest.raises(fs.FermiscopeError, match=f"'{basis}' leaves the core of {element}"):
-        read(f"{element} 0 0 0", basis=basis)
+        read_geometry(f"{element} 0 0 0", basis=basis)
 
 
 def test_a_relativistic_basis_is_reported():
@@ -218,11 +209,11 @@ def test_a_relativistic_basis_is_reported():
         build_molecule([("He", [0, 0, 0])], "cc-pvdz-dk", None, None)
 
 
-def test_an_unstable_solution_is_reported(read):
+def test_an_unstable_solution_is_reported(read_geometry):
     square = "H 0 0 0; H 1 0 0; H 1 1 0; H 0 1 0"
     with pytest.warns(fs.FermiscopeWarning, match="unstable"):
-        ham = read(square)
+        ham = read_geometry(square)
     nearly = gto.M(atom=square.replace("H 1 ", "H 1.0001 "), verbose=0)
     assert scf.RHF(nearly).kernel() < determinant_energy(ham) - 0.05
     with warnings.catch_warnings(action="error"):
-        read("H 0 0 0; H 0 0 3")
+        read_geometry("H 0 0 0; H 0 0 3")

@@ -11,20 +11,11 @@ import reference
 ATOMS = "Li 0.0 0.0 0.0\nH 0.0 0.5 1.5\n"
 
 
-@pytest.fixture
-def read(tmp_path):
-    def read(content, **options):
-        (tmp_path / "geometry").write_text(content)
-        return fs.read_hamiltonian(tmp_path / "geometry", **{"basis": "sto-3g"} | options)
-
-    return read
-
-
 @pytest.mark.parametrize(
     ("charge", "spin", "active_space"), [(0, 0, None), (1, 1, None), (0, 2, (2, 3)), (1, 1, (1, 2))]
 )
-def test_a_geometry_gives_pyscfs_energy(read, charge, spin, active_space):
-    ham = read(f"2\n\n{ATOMS}", charge=charge, spin=spin, active_space=active_space)
+def test_a_geometry_gives_pyscfs_energy(read_geometry, charge, spin, active_space):
+    ham = read_geometry(f"2\n\n{ATOMS}", charge=charge, spin=spin, active_space=active_space)
     molecule = gto.M(atom=ATOMS, basis="sto-3g", charge=charge, spin=spin, verbose=0)
     mean_field = scf.RHF(molecule).run(conv_tol=1e-11)
     solver = mcscf.CASCI(mean_field, *active_space[::-1]) if active_space else fci.FCI(mean_field)
@@ -43,8 +34,8 @@ def test_a_geometry_gives_pyscfs_energy(read, charge, spin, active_space):
         "2\ntitle\nLi,0,0,0\nH,0,0.5,1.5",
     ],
 )
-def test_every_way_to_write_a_geometry(read, content):
-    found, clean = read(content), read(f"2\ntitle\n{ATOMS}")
+def test_every_way_to_write_a_geometry(read_geometry, content):
+    found, clean = read_geometry(content), read_geometry(f"2\ntitle\n{ATOMS}")
     np.testing.assert_allclose(found.two_body, clean.two_body, atol=1e-8)
 
 
@@ -66,9 +57,9 @@ def test_every_way_to_write_a_geometry(read, content):
         ("0.5 XX", {}, "takes no basis"),
     ],
 )
-def test_a_bad_geometry_is_explained(read, content, options, message):
+def test_a_bad_geometry_is_explained(read_geometry, content, options, message):
     with pytest.raises(fs.FermiscopeError, match=message):
-        read(content, **options)
+        read_geometry(content, **options)
 
 
 @pytest.fixture
@@ -109,21 +100,31 @@ def test_hdf5_without_integrals_of_its_own_is_refused(molecule, tmp_path):
 
 
 def test_what_a_geometry_says_beside_its_atoms(tmp_path):
-    def read(content, **options):
+    def read_geometry(content, **options):
         (tmp_path / "geometry").write_text(content)
         ham = fs.read_hamiltonian(tmp_path / "geometry", basis="sto-3g", **options)
         assert ham.constant == pytest.approx(0.52917721 / 0.75)
         return ham.sector.up, ham.sector.down
 
     atoms = "H 0 0 0\nH 0 0 0.75\n"
-    assert read("H 0 0 0; H 0 0 0.75") == (1, 1)
-    assert read("2\ngdb 1\nH 0 0 0 0.1\nH 0 0 7.5*^-1 0.1\n4401.2\n[H][H]\nInChI=1S/H2") == (1, 1)
-    assert read("2\n0 1\n" + atoms) == read("2\ncharge=1\n" + atoms, charge=0) == (1, 1)
-    assert read("2\ncharge=1\n" + atoms) == read("2\n1 2\n" + atoms, charge=1) == (1, 0)
-    assert read("2\nCharge: 0, multiplicity: 3\n" + atoms) == (2, 0)
+    assert read_geometry("H 0 0 0; H 0 0 0.75") == (1, 1)
+    assert read_geometry(
+        "2\ngdb 1\nH 0 0 0 0.1\nH 0 0 7.5*^-1 0.1\n4401.2\n[H][H]\nInChI=1S/H2"
+    ) == (1, 1)
+    assert (
+        read_geometry("2\n0 1\n" + atoms)
+        == read_geometry("2\ncharge=1\n" + atoms, charge=0)
+        == (1, 1)
+    )
+    assert (
+        read_geometry("2\ncharge=1\n" + atoms)
+        == read_geometry("2\n1 2\n" + atoms, charge=1)
+        == (1, 0)
+    )
+    assert read_geometry("2\nCharge: 0, multiplicity: 3\n" + atoms) == (2, 0)
     with pytest.warns(fs.FermiscopeWarning, match="bohr"):
-        read("2\nin Bohr\n" + atoms)
+        read_geometry("2\nin Bohr\n" + atoms)
     with pytest.raises(fs.FermiscopeError, match="--charge 1 --spin 1"):
-        read("2\n1 2\n" + atoms)
+        read_geometry("2\n1 2\n" + atoms)
     with pytest.raises(fs.FermiscopeError, match="four numbers"):
-        read("2\n\nLi 3.0 0 0 0\nH 1.0 0 0 1.6\n")
+        read_geometry("2\n\nLi 3.0 0 0 0\nH 1.0 0 0 1.6\n")
